@@ -1,0 +1,48 @@
+# make demo | test | benchmark. Each sets up what it needs in a virtual environment.
+# For the other supported engine: make test ENGINE=3.26.2
+
+PYTHON ?= python3
+ENGINE ?= 3.25.1
+VENV ?= .venv-$(ENGINE)
+BIN = $(VENV)/bin
+PIP = $(BIN)/python -m pip install --quiet
+PEER = demos/peer_bending_fault
+
+.PHONY: demo test benchmark install clean
+
+demo: install
+	$(BIN)/oq engine --run $(PEER)/job.ini --exports csv --log-level warn
+	$(BIN)/oq engine --run $(PEER)/job_yield_accelerations.ini --exports csv --log-level warn
+	@$(BIN)/python $(PEER)/plot.py
+
+test: $(VENV)/test-tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/python -m pytest $(PYTEST_ARGS)
+
+benchmark: install
+	$(BIN)/python benchmarks/classical.py
+
+install: $(VENV)/installed
+
+$(VENV)/installed: setup.cfg pyproject.toml tools/build_backend.py requirements-engine-3.26.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; try: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	@echo "Installing OpenQuake engine $(ENGINE) and oq_geotech in $(VENV)."
+ifeq ($(basename $(ENGINE)),3.25)
+	$(PIP) openquake.engine==$(ENGINE) --editable .
+else
+	$(PIP) --requirement requirements-engine-3.26.txt
+	$(PIP) --no-deps openquake.engine==$(ENGINE) --editable .
+endif
+	@echo "The engine now compiles itself, once. This takes about two minutes."
+	$(BIN)/python -c "import openquake.calculators"
+	@touch $@
+
+$(VENV)/test-tools: $(VENV)/installed requirements-test.txt
+	$(PIP) --requirement requirements-test.txt
+	@touch $@
+
+clean:
+	rm -rf .venv-* build dist *.egg-info demos/*/output

@@ -1,0 +1,40 @@
+"""Types and message helpers that every package uses."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Real
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """Return " Did you mean X?" for the nearest known name, or nothing."""
+    by_lowercase = {candidate.lower(): candidate for candidate in known}
+    nearest = difflib.get_close_matches(name.lower(), by_lowercase, n=1)
+    return f" Did you mean {by_lowercase[nearest[0]]}?" if nearest else ""
+
+
+def number(
+    name: str,
+    value: object,
+    *,
+    above: float = -math.inf,
+    within: tuple[float, float] = (-math.inf, math.inf),
+) -> float:
+    """Return a user's argument as a float, or say what is wrong with it."""
+    low, high = within
+    if isinstance(value, bool) or not isinstance(value, Real):
+        rule = "a number"
+    elif not math.isfinite(value):
+        rule = "finite"
+    elif float(value) <= above:
+        rule = f"above {above:g}"
+    elif not low <= float(value) <= high:
+        rule = f"{low:g} or more" if high == math.inf else f"from {low:g} to {high:g}"
+    else:
+        return float(value)
+    raise ValueError(f"{name} is {value!r}; it must be {rule}")

@@ -1,0 +1,1 @@
+"""Correlation between the residuals of intensity measures."""

@@ -1,0 +1,85 @@
+"""Correlation between the residuals of different measures at one site."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from oq_geotech._common import Array, number
+
+Pairs = Mapping[tuple[str, str], float]
+
+_DEFAULTS = {
+    # Du and Wang (2014), equation 23: P1 + P2
+    ("IA", "PGA"): 0.91,
+    ("PGA", "PGV"): 0.61,
+    ("IA", "PGV"): 0.68,
+    # Bradley (2012, 2015)
+    ("CAV", "IA"): 0.89,
+    ("CAV", "PGA"): 0.700,
+    ("CAV", "PGV"): 0.691,
+}
+
+# Bradley (2011, 2012, 2015), against SA(T) from 0.01 s: end of the segment, a, b, c, d
+_AGAINST_SA = {
+    "PGA": ((0.2, 1.00, 0.895, 0.06, 1.6), (10, 0.97, 0.25, 0.80, 0.8)),
+    "PGV": (
+        (0.1, 0.73, 0.54, 0.045, 1.8),
+        (0.75, 0.54, 0.81, 0.28, 1.5),
+        (2.5, 0.80, 0.76, 1.1, 3.0),
+        (10, 0.76, 0.70, 5.0, 3.2),
+    ),
+    "IA": (
+        (0.2, 0.83, 0.74, 0.05, 2.5),
+        (4, 0.74, 0.46, 1.0, 1.5),
+        (10, 0.46, 0.35, 5.5, 6.0),
+    ),
+}
+
+
+def _default(first: str, second: str) -> float:
+    first, second = sorted((first, second))
+    if (first, second) in _DEFAULTS:
+        return _DEFAULTS[first, second]
+    if first in _AGAINST_SA and second.startswith("SA("):
+        period = float(second[3:-1])
+        if 0.01 <= period <= 10:
+            segments = _AGAINST_SA[first]
+            _, a, b, c, d = next((s for s in segments if period < s[0]), segments[-1])
+            return (a + b) / 2 - (a - b) / 2 * math.tanh(d * math.log(period / c))
+    raise ValueError(
+        f"there is no default correlation between {first} and {second}; give one"
+    )
+
+
+def correlation_matrix(measures: Sequence[str], given: Pairs) -> Array:
+    """The correlation matrix of `measures`, with defaults for pairs not `given`."""
+    values: dict[frozenset[str], float] = {}
+    for (first, second), raw in given.items():
+        name = f"correlation.{first}.{second}"
+        if first == second:
+            raise ValueError(f"{name} pairs a measure with itself; remove it")
+        value = number(name, raw, within=(-1, 1))
+        other = values.setdefault(frozenset((first, second)), value)
+        if other != value:
+            raise ValueError(
+                f"{name} is {value}, but correlation.{second}.{first} is {other}; "
+                "give the pair once"
+            )
+    matrix = np.eye(len(measures))
+    described = []
+    for (i, first), (j, second) in itertools.combinations(enumerate(measures), 2):
+        pair = frozenset((first, second))
+        value = values[pair] if pair in values else _default(first, second)
+        matrix[i, j] = matrix[j, i] = value
+        origin = "" if pair in values else " (default)"
+        described.append(f"{first}-{second} {value:g}{origin}")
+    smallest = np.linalg.eigvalsh(matrix)[0]
+    if smallest < -1e-10:
+        raise ValueError(
+            f"the correlation matrix of {', '.join(described)} is not positive "
+            f"semidefinite (smallest eigenvalue {smallest:.3g}); no measures can be "
+            "correlated like that, so take the values from one study"
+        )
+    return matrix

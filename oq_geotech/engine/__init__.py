@@ -1,0 +1,16 @@
+"""Everything that touches the OpenQuake engine. Importing it activates the plugin.
+
+The start-up hook imports it right after ``openquake.calculators``, so only code
+that uses the engine's libraries without its calculators needs to import it itself.
+"""
+
+import openquake.calculators  # noqa: F401  (whichever is imported first, it is loaded first)
+
+from oq_geotech.engine import seams
+
+if (_mismatch := seams.mismatch()) is None:
+    from oq_geotech.engine.registration import register
+
+    register()
+else:
+    seams.refuse_plugin_jobs(_mismatch)

@@ -1,0 +1,180 @@
+"""Lets a GDEM stand where the engine expects a GSIM."""
+
+import functools
+import re
+import tomllib
+from collections.abc import Callable, Iterator, Mapping
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+import numpy
+import toml
+from openquake.hazardlib import valid
+from openquake.hazardlib.const import StdDev
+from openquake.hazardlib.contexts import KNOWN_DISTANCES, simple_cmaker
+from openquake.hazardlib.gsim.base import GMPE
+from openquake.hazardlib.gsim.base import registry as gsim_registry
+
+from oq_geotech._common import suggest
+from oq_geotech.engine.branch import Branch, make_branch
+from oq_geotech.engine.seams import CLASSICAL
+from oq_geotech.gdem.base import registry as gdem_registry
+
+#: Installed packages list the modules that define their own models under this name.
+ENTRY_POINTS = "oq_geotech.gdems"
+
+_NAME = re.compile(r"""\s*\[\s*["']?(\w+)""")
+
+
+class GdemAdapter(GMPE):
+    """A branch, with the attributes that the engine reads from a GSIM.
+
+    It has no mean and sigma of its own: `oq_geotech.engine.rates` works with the
+    branch instead. The engine allows a GSIM next to no methods.
+    """
+
+    DEFINED_FOR_TECTONIC_REGION_TYPE = ""
+    # Empty, so that the engine leaves the check of the measures to the plugin.
+    DEFINED_FOR_INTENSITY_MEASURE_TYPES: frozenset = frozenset()
+    DEFINED_FOR_INTENSITY_MEASURE_COMPONENT = ""
+    DEFINED_FOR_STANDARD_DEVIATION_TYPES = frozenset(
+        {StdDev.TOTAL, StdDev.INTER_EVENT, StdDev.INTRA_EVENT}
+    )
+    REQUIRES_SITES_PARAMETERS: frozenset = frozenset()
+    REQUIRES_RUPTURE_PARAMETERS: frozenset = frozenset()
+    REQUIRES_DISTANCES: frozenset = frozenset()
+
+    branch: Branch
+    #: The data files of its GSIMs: where each is, by "key:relative path".
+    files: dict[str, Path]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _blank_adapter, (type(self).__name__,), vars(self)
+
+    def compute(self, ctx: numpy.recarray, *results: Any) -> None:
+        raise TypeError(
+            f"{type(self).__name__} is a displacement model and gives no shaking. "
+            f"Use it in a branch of its own, with calculation_mode = {CLASSICAL}"
+        )
+
+
+del gsim_registry[GdemAdapter.__name__]
+
+
+@functools.cache
+def _adapter_class(name: str) -> Any:
+    """The engine looks a branch up in its TOML text by the name of its class."""
+    cls = type(GdemAdapter)(name, (GdemAdapter,), {"__module__": __name__})
+    del gsim_registry[name]
+    return cls
+
+
+def _blank_adapter(name: str) -> GdemAdapter:
+    return object.__new__(_adapter_class(name))
+
+
+@functools.cache
+def _load_installed_models() -> None:
+    for entry_point in entry_points(group=ENTRY_POINTS):
+        entry_point.load()
+
+
+def _model_name(text: str) -> str | None:
+    """The name at the head of a branch, unless it is one of the engine's GSIMs."""
+    match = _NAME.match(text)
+    if match is None or match[1] in gsim_registry or match[1] == "FromFile":
+        return None
+    if match[1] not in gdem_registry:
+        _load_installed_models()
+    return match[1]
+
+
+def _parse(name: str, text: str) -> dict[str, Any]:
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(
+            f"the branch is not valid TOML: {error}. Names go in quotes, one key to a "
+            'line: gsim = "ChiouYoungs2014"'
+        ) from None
+    if stray := set(document) - {name}:
+        key = stray.pop()
+        raise ValueError(f"[{key}] is outside the model; write [{name}.{key}]")
+    return dict(document[name])
+
+
+def _data_files(table: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _data_files(value)
+        elif key.endswith(("_file", "_table")):
+            yield key, value
+
+
+def _make_adapter(name: str, text: str, basedir: str) -> GdemAdapter:
+    table = _parse(name, text)
+    branch = make_branch(gdem_registry[name], table, basedir)
+    adapter = _blank_adapter(name)
+    adapter.branch, adapter.kwargs = branch, table
+    adapter._toml = toml.dumps({name: table}).strip()
+    adapter.files = {
+        f"{key}:{path}": Path(basedir, path)
+        for key, path in _data_files({"gsim": table["gsim"]})
+    }
+    needs = simple_cmaker(list(branch.gsims.values()), ["PGA"])
+    distances = branch.rupture_inputs & KNOWN_DISTANCES
+    adapter.REQUIRES_DISTANCES = frozenset(needs.REQUIRES_DISTANCES | distances)
+    adapter.REQUIRES_RUPTURE_PARAMETERS = frozenset(
+        needs.REQUIRES_RUPTURE_PARAMETERS | {"mag"} | (branch.rupture_inputs - distances)
+    )
+    # The model's own site columns stay out: the engine would copy them into every
+    # rupture-site pair, and refuse a column of zeros.
+    adapter.REQUIRES_SITES_PARAMETERS = frozenset(needs.REQUIRES_SITES_PARAMETERS)
+    return adapter
+
+
+def read_branch(original: Callable[..., Any], value: Any, basedir: str = "") -> Any:
+    """The engine's ``valid.gsim``, which also knows the displacement models."""
+    text = valid.to_toml(value)
+    name = _model_name(text)
+    if name is None:
+        return original(value, basedir)
+    line = f" (line {value.lineno})" if getattr(value, "lineno", None) else ""
+    if name not in gdem_registry:
+        try:
+            return original(value, basedir)
+        except (NameError, toml.TomlDecodeError):
+            models = [n for n in gdem_registry if not n.startswith("_")]
+            nearest = suggest(name, [*models, *gsim_registry])
+            raise NameError(f"Unknown GSIM or GDEM: {name}.{nearest}{line}") from None
+    try:
+        return _make_adapter(name, text, basedir)
+    except ValueError as error:
+        raise ValueError(f"[{name}]: {error}{line}") from error
+
+
+def list_files(original: Callable[..., Any], text: str) -> Any:
+    """The engine's ``rel_paths``, which finds a file only on a line of its own."""
+    name = _model_name(text)
+    if name not in gdem_registry:
+        return original(text)
+    return [path for _, path in _data_files(_parse(name, text.strip()))]
+
+
+def store_files(original: Callable[..., Any], tree: Any) -> Any:
+    """Store the data files of nested GSIMs as the engine stores those of its own.
+
+    The datastore then opens after the job's folder has gone.
+    """
+    array, attributes = original(tree)
+    for branch in tree.branches:
+        if isinstance(branch.gsim, GdemAdapter):
+            for key, path in branch.gsim.files.items():
+                attributes[key] = attributes.get(key) or path.read_bytes()
+    return array, attributes
+
+
+def branches_of(tree: Any) -> list[Branch]:
+    """The GDEM branches of a GSIM logic tree."""
+    return [b.gsim.branch for b in tree.branches if isinstance(b.gsim, GdemAdapter)]

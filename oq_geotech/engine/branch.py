@@ -1,0 +1,204 @@
+"""A logic-tree branch that holds a GDEM: its model, GSIMs and view of the site."""
+
+import inspect
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from openquake.hazardlib.contexts import KNOWN_DISTANCES
+
+from oq_geotech._common import Array, number, suggest
+from oq_geotech.correlation.same_site import correlation_matrix
+from oq_geotech.engine.gsims import ANY, check_measure, measure_name, read_gsims
+from oq_geotech.gdem.base import DISPLACEMENTS, GDEM
+from oq_geotech.gdem.infinite_slope import (
+    STRENGTH_COLUMNS,
+    infinite_slope_yield_acceleration,
+)
+from oq_geotech.gdem.inputs import QUANTITIES, Category, Inputs, read
+
+YIELD_COLUMNS = ("yield_acceleration", "ky", "crit_accel")
+RUPTURE_PARAMETERS = frozenset(
+    {"mag", "rake", "dip", "strike", "ztor", "zbot", "width", "hypo_depth"}
+)
+_KEYS = ("gsim", "correlation", "site_factors")
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    model: GDEM
+    gsims: Mapping[str, Any]
+    correlation: Array
+    site_factors: Mapping[str, float]
+    #: Correlations that were given for measures that the model does not take.
+    unused: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        return type(self.model).__name__
+
+    @property
+    def rupture_inputs(self) -> set[str]:
+        """The model's inputs that come with the rupture rather than the site."""
+        return set(self.model.inputs) & (RUPTURE_PARAMETERS | KNOWN_DISTANCES)
+
+    def gsim_for(self, measure: str) -> Any:
+        """The GSIM of a measure. Shaking curves fall back on the first measure's."""
+        for key in (measure, measure.partition("(")[0], ANY):
+            if key in self.gsims:
+                return self.gsims[key]
+        if measure not in self.model.measures:
+            return self.gsim_for(self.model.measures[0])
+        key = "SA" if measure.startswith("SA") else measure
+        raise ValueError(
+            f'the model takes {measure}, but no GSIM is named for it. Add gsim.{key} = "..."'
+        )
+
+    def site_columns(self, available: Collection[str]) -> dict[str, tuple[str, ...]]:
+        """For each of the model's site inputs, the columns that it comes from."""
+        sources: dict[str, tuple[str, ...]] = {name: (name,) for name in available}
+        given = tuple(name for name in YIELD_COLUMNS if name in available)
+        if len(given) > 1:
+            raise ValueError(f"{' and '.join(given)} are one quantity; keep one column")
+        if given or set(STRENGTH_COLUMNS) <= set(available):
+            sources["yield_acceleration"] = given or STRENGTH_COLUMNS
+        columns = {}
+        for name in self.model.choose_inputs(sources):
+            if name in sources:
+                columns[name] = sources[name]
+            elif name not in self.rupture_inputs:
+                raise ValueError(self._missing(name, available))
+        self._check_factors(columns)
+        return columns
+
+    def _missing(self, name: str, available: Collection[str]) -> str:
+        text = f"{self.name} needs the site column {name}"
+        if name == "landslide_susc_cat":
+            text += ", or else yield_acceleration"
+        elif name != "yield_acceleration":
+            return f"{text}; add it"
+        lacking = ", ".join(c for c in STRENGTH_COLUMNS if c not in available)
+        return (
+            f"{text} (in g; also named ky or crit_accel). Add it, or the strength "
+            f"columns that it is derived from (missing: {lacking})"
+        )
+
+    def _check_factors(self, columns: Mapping[str, tuple[str, ...]]) -> None:
+        used = {*columns, *(c for group in columns.values() for c in group)}
+        scalable = sorted(
+            name
+            for name in used - set(YIELD_COLUMNS[1:])
+            if not isinstance(QUANTITIES.get(name), Category)
+        )
+        for name in self.site_factors:
+            if name not in scalable:
+                raise ValueError(
+                    f"site_factors.{name} would have no effect on {self.name}. With "
+                    f"these sites it can scale: {', '.join(scalable) or 'nothing'}."
+                    f"{suggest(name, scalable)}"
+                )
+
+    def site_inputs(self, table: Mapping[str, NDArray]) -> dict[str, NDArray]:
+        """The model's site inputs from columns of numbers or text, checked."""
+
+        def scaled(name: str, raw: NDArray) -> NDArray:
+            values = read(name, raw)
+            factor = self.site_factors.get(name)
+            return values if factor is None else read(name, factor * values)
+
+        inputs = {}
+        for name, columns in self.site_columns(table).items():
+            if columns == STRENGTH_COLUMNS:
+                strength = {column: scaled(column, table[column]) for column in columns}
+                raw = infinite_slope_yield_acceleration(**strength)
+            else:
+                raw = table[columns[0]]
+            inputs[name] = scaled(name, np.asarray(raw))
+        self.model.check_inputs(Inputs(inputs))
+        return inputs
+
+
+def _table(key: str, value: Any, example: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise ValueError(f"{key} is {value!r}; write it like {example}")
+    return value
+
+
+def _make_model(cls: type[GDEM], arguments: dict[str, Any]) -> GDEM:
+    parameters = inspect.signature(cls).parameters
+    if not any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
+        known = [*_KEYS, *parameters]
+        for key in arguments:
+            if key not in parameters:
+                raise ValueError(
+                    f"{key} is unknown; the keys are {', '.join(known)}."
+                    f"{suggest(key, known)}"
+                )
+        for key, parameter in parameters.items():
+            if parameter.default is parameter.empty and key not in arguments:
+                raise ValueError(f"the argument {key} is missing. Add {key} = ...")
+    if inspect.isabstract(cls):
+        methods = " and ".join(sorted(cls.__abstractmethods__))
+        raise ValueError(f"the class is not a whole model: it lacks {methods}")
+    model = cls(**arguments)
+    if model.output not in DISPLACEMENTS:
+        raise ValueError(f"its output is {model.output!r}; it must be in {DISPLACEMENTS}")
+    measures = getattr(model, "measures", None)
+    if not measures or any(measure_name(m) != m or m == "SA" for m in measures):
+        raise ValueError(
+            f"its measures are {measures!r}; they must be a tuple in the engine's "
+            'spelling, such as ("PGA", "SA(1.0)")'
+        )
+    return model
+
+
+def _read_pairs(value: Any, model: GDEM) -> dict[tuple[str, str], float]:
+    def measure(text: str) -> str:
+        name = measure_name(text)
+        if name is None:
+            raise ValueError(
+                f"correlation: {text} is not an intensity measure."
+                f"{suggest(text, model.measures)}"
+            )
+        # A bare SA stands for the model's own period.
+        return next((m for m in model.measures if m.startswith(f"{name}(")), name)
+
+    example = "correlation.PGA.PGV = 0.6"
+    return {
+        (measure(first), measure(second)): rho
+        for first, row in _table("correlation", value, example).items()
+        for second, rho in _table(f"correlation.{first}", row, example).items()
+    }
+
+
+def make_branch(cls: type[GDEM], table: Mapping[str, Any], basedir: str) -> Branch:
+    """Build and check a branch from its TOML table; files are relative to `basedir`."""
+    model = _make_model(cls, {k: v for k, v in table.items() if k not in _KEYS})
+    if "gsim" not in table:
+        raise ValueError(
+            'it names no GSIM. Below the name in brackets, add a line gsim = "..."'
+        )
+    pairs = _read_pairs(table.get("correlation", {}), model)
+    example = "site_factors = {yield_acceleration = 0.8}"
+    factors = {}
+    for key, value in _table("site_factors", table.get("site_factors", {}), example).items():
+        name = YIELD_COLUMNS[0] if key in YIELD_COLUMNS else key
+        if name in factors:
+            raise ValueError(f"site_factors scales {name} twice; keep one name")
+        factors[name] = number(f"site_factors.{key}", value, within=(0, np.inf))
+    branch = Branch(
+        model,
+        read_gsims(table["gsim"], basedir),
+        correlation_matrix(model.measures, pairs),
+        factors,
+        tuple(
+            f"correlation.{first}.{second}"
+            for first, second in pairs
+            if not {first, second} <= set(model.measures)
+        ),
+    )
+    for measure in model.measures:
+        check_measure(branch.gsim_for(measure), measure)
+    return branch

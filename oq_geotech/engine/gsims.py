@@ -1,0 +1,118 @@
+"""The GSIMs that a GDEM names: reading them, and checking that they can serve it."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import toml
+from openquake.hazardlib import imt, valid
+from openquake.hazardlib.gsim.base import CoeffsTable, registry
+
+from oq_geotech._common import suggest
+from oq_geotech.gdem import base as gdems
+
+#: The key of a GSIM that serves every measure.
+ANY = "*"
+
+# The engine treats a GSIM with one of these attributes as a mixture of lognormals.
+_MIXTURES = {
+    "mixture_model": "is a mixture model",
+    "weights": "averages the probabilities of several GSIMs",
+    "weights_signs": "averages the probabilities of three shifted medians",
+}
+
+
+def measure_name(text: str) -> str | None:
+    """The engine's spelling of a measure (SA(1) is SA(1.0)), or None if it is none."""
+    if text == "SA":
+        return text
+    if not re.match(r"[A-Z]", text) or text == "IMT":
+        return None
+    try:
+        return str(imt.from_string(text).string)
+    except (KeyError, NameError, ValueError):
+        return None
+
+
+def _read_gsim(key: str, value: Any, basedir: str) -> Any:
+    if isinstance(value, str):
+        name, text = value.strip().lstrip("[").partition("]")[0], value
+    elif isinstance(value, dict) and [type(v) for v in value.values()] == [dict]:
+        name, text = next(iter(value)), toml.dumps(value)
+    else:
+        raise ValueError(
+            f'{key} is {value!r}; write {key} = "Name", or {key}.Name.argument = value '
+            "for a GSIM with arguments"
+        )
+    if name in gdems.registry:
+        raise ValueError(f"{key} is {name}, a displacement model; it must be a GSIM")
+    if name not in registry:
+        raise ValueError(f"{key} is {name}, an unknown GSIM.{suggest(name, registry)}")
+    try:
+        gsim = valid.gsim(text, basedir)
+    except Exception as error:  # a GSIM's constructor may raise anything
+        raise ValueError(f"{key}: {name} cannot be set up: {error}") from error
+    for attribute, fault in _MIXTURES.items():
+        if hasattr(gsim, attribute):
+            raise ValueError(
+                f"{key} is {name}, which {fault}, but a displacement model needs one "
+                "lognormal distribution of shaking. Give each component a branch"
+            )
+    if gsim.conditional:
+        raise ValueError(
+            f"{key} is {name}, which is conditional on another GSIM. Name it inside a "
+            "ModifiableGMPE, as its conditional_gmpe"
+        )
+    return gsim
+
+
+def read_gsims(value: Any, basedir: str) -> dict[str, Any]:
+    """The GSIMs of a branch's ``gsim`` key, by measure or under `ANY`."""
+    if not isinstance(value, dict) or (len(value) == 1 and set(value) <= set(registry)):
+        return {ANY: _read_gsim("gsim", value, basedir)}
+    gsims = {}
+    for key, entry in value.items():
+        measure = measure_name(key)
+        if measure is None:
+            known = ["PGA", "PGV", "IA", "SA", *registry]
+            raise ValueError(
+                f"gsim.{key}: {key} is not an intensity measure, nor the branch's only "
+                f"GSIM.{suggest(key, known)}"
+            )
+        gsims[measure] = _read_gsim(f"gsim.{key}", entry, basedir)
+    return gsims
+
+
+def _layers(gsim: Any) -> Iterator[Any]:
+    """A GSIM, and the one that it modifies."""
+    while hasattr(gsim, "compute"):
+        yield gsim
+        gsim = getattr(gsim, "gmpe", None)
+
+
+def check_measure(gsim: Any, measure: str) -> None:
+    """Raise ValueError unless the GSIM gives the measure."""
+    name, wanted = type(gsim).__name__, imt.from_string(measure)
+    conditional = getattr(gsim, "params", {}).get("conditional_gmpe", {})
+    if measure in conditional:
+        return
+    for layer in _layers(gsim):
+        given = {kind.__name__ for kind in layer.DEFINED_FOR_INTENSITY_MEASURE_TYPES}
+        if given and wanted.name not in given:
+            key = f'"{measure}"' if wanted.period else measure
+            raise ValueError(
+                f"{name} does not give {measure} (it gives {', '.join(sorted(given))}). "
+                f'Name a GSIM for each measure: gsim.{key} = "..."'
+            )
+        if wanted.name != "SA":
+            continue
+        for attribute in dir(layer):
+            table = getattr(layer, attribute, None)
+            if isinstance(table, CoeffsTable) and table.sa_coeffs:
+                try:
+                    table[wanted]
+                except KeyError:
+                    raise ValueError(
+                        f"{measure} is outside the periods of {name}. Change the "
+                        "period, or name another GSIM"
+                    ) from None

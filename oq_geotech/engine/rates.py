@@ -1,0 +1,172 @@
+"""What a worker does: rates of failure and of exceedance, from a group of sources.
+
+The engine turns the chances of exceedance of single ruptures into rates, for every
+kind of source. The chance of failure travels through that code as an extra level
+of 0 in front of each measure's own, and is split off at the end.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from openquake.baselib.general import DictArray
+from openquake.hazardlib.contexts import ContextMaker, RmapMaker, set_poes
+from openquake.hazardlib.map_array import MapArray
+from openquake.hazardlib.source_group import SourceGroup
+
+from oq_geotech._common import Array
+from oq_geotech.engine import job
+from oq_geotech.engine.seams import CLASSICAL
+from oq_geotech.engine.site_tables import columns_of
+from oq_geotech.gdem.base import DISPLACEMENTS
+from oq_geotech.hazard import kernels
+from oq_geotech.hazard.displacement import make_integrator
+from oq_geotech.hazard.shaking import LEAST_SIGMA, Shaking
+
+# Rupture-site pairs to gather before computing. The engine's own figure grows as
+# the measures get fewer, to over a gigabyte for displacement alone.
+_GATHERED_PAIRS = 500_000
+# Chances to compute at once, over pairs, measures and levels.
+_CHUNK_VALUES = 1_000_000
+
+
+class GdemContextMaker(ContextMaker):
+    """A copy of one of the engine's context makers whose GSIMs are GDEM branches."""
+
+    def __init__(self, cmaker: Any, sitecol: Any) -> None:
+        vars(self).update(vars(cmaker))
+        self.imtls = DictArray({m: [0, *cmaker.imtls[m]] for m in cmaker.imtls})
+        self._branches = [adapter.branch for adapter in cmaker.gsims]
+        self._curves = [m for m in cmaker.imtls if m not in DISPLACEMENTS]
+        self._site_row = MapArray(sitecol.sids, 1, 1).sidx
+        table = columns_of(sitecol)
+        self._site_inputs = [branch.site_inputs(table) for branch in self._branches]
+        self._integrators = [
+            make_integrator(
+                branch.model,
+                cmaker.imtls[branch.model.output],
+                branch.correlation,
+                cmaker.truncation_level,
+                job.grid_for(cmaker.oq, branch),
+            )
+            for branch in self._branches
+        ]
+        # Each distinct GSIM is evaluated once, for all that any branch asks of it.
+        measures: dict[Any, dict[str, list[int]]] = defaultdict(dict)
+        for branch in self._branches:
+            for measure in (*branch.model.measures, *self._curves):
+                measures[branch.gsim_for(measure)][measure] = [1]
+        self._evaluators = {
+            gsim: cmaker.copy(gsims=[gsim], imtls=DictArray(imtls))
+            for gsim, imtls in measures.items()
+        }
+        self._curve_makers = {m: cmaker.restrict([m]) for m in self._curves}
+
+    def _shaking(self, ctx: Any) -> dict[tuple[Any, str], Array]:
+        """Mean and sigma, of shape (2, pairs), by GSIM and measure."""
+        shaking = {}
+        for gsim, evaluator in self._evaluators.items():
+            values = evaluator.get_mean_stds([ctx], split_by_mag=False)[:2, 0]
+            if np.isnan(values).any():
+                pair = ctx[np.isnan(values).any((0, 1)).argmax()]
+                raise ValueError(
+                    f"{type(gsim).__name__} gave NaN at site {pair.sids} for magnitude "
+                    f"{pair.mag} at {pair.rrup:.1f} km; check that site's parameters"
+                )
+            for m, measure in enumerate(evaluator.imtls):
+                shaking[gsim, measure] = values[:, m]
+        return shaking
+
+    def _blocks(self, ctx: Any) -> Iterator[tuple[int, int, NDArray, NDArray]]:
+        """Yield a branch, a first level, some pairs, and chances (levels, pairs).
+
+        What is not yielded is zero.
+        """
+        with self.gmf_mon:
+            shaking = self._shaking(ctx)
+        rows = self._site_row[ctx.sids].astype(np.intp)
+        curves: dict[tuple[Any, str], NDArray] = {}
+        with self.poe_mon:
+            for g, branch in enumerate(self._branches):
+                inputs = {name: column[rows] for name, column in self._site_inputs[g].items()}
+                inputs |= {name: ctx[name] for name in branch.rupture_inputs}
+                inputs["mag"] = ctx.mag[0]
+                mean, sigma = np.stack(
+                    [shaking[branch.gsim_for(m), m] for m in branch.model.measures], axis=1
+                )
+                pairs = Shaking(mean, sigma.clip(LEAST_SIGMA), inputs)
+                first = self.imtls(branch.model.output).start
+                for some, chances in self._integrators[g].blocks(pairs):
+                    yield g, first, some, chances
+                for measure in self._curves:
+                    key = branch.gsim_for(measure), measure
+                    if key not in curves:
+                        curves[key] = self._shaking_curve(*key, shaking[key], ctx)
+                    yield g, self.imtls(measure).start + 1, np.arange(len(ctx)), curves[key]
+
+    def _shaking_curve(self, gsim: Any, measure: str, values: Array, ctx: Any) -> NDArray:
+        chances = np.zeros((self.imtls.L1 - 1, len(ctx)), np.float32)
+        maker = self._curve_makers[measure]
+        set_poes(gsim, values[:, None], maker, ctx, chances.T, slice(None))
+        return chances
+
+    def _chunks(self, ctx: Any, values_per_pair: int) -> Iterator[Any]:
+        """Pieces of `ctx` with one magnitude each, as GSIMs expect."""
+        mags = ctx.mag = np.round(ctx.mag, 3)
+        size = max(_CHUNK_VALUES // values_per_pair, 100)
+        records = ctx.view((np.void, ctx.dtype.itemsize), np.ndarray)  # copy faster
+        for mag in np.unique(mags):
+            same = np.flatnonzero(mags == mag)
+            self.cfactor += [len(same), 1]
+            for rows in np.array_split(same, -(-len(same) // size)):
+                yield records[rows].view(ctx.dtype, np.recarray)
+
+    def gen_poes(self, ctx: Any) -> Iterator[tuple[Array, None, None, None, Any]]:
+        """The chances of every pair, level and branch, for the engine to combine."""
+        shape = self.imtls.size, len(self._branches)
+        for chunk in self._chunks(ctx, shape[0] * shape[1]):
+            poes = np.zeros((len(chunk), *shape))
+            for g, first, rows, chances in self._blocks(chunk):
+                poes[rows, first : first + len(chances), g] = chances.T
+            yield poes, None, None, None, chunk
+
+    def update(self, pmap: Any, ctx: Any, rup_mutex: Any = None) -> None:
+        """Add the rates of Poisson ruptures directly; leave the rest to the engine."""
+        if rup_mutex or not pmap.rates or ctx.probs_occur.shape[1]:
+            super().update(pmap, ctx, rup_mutex)
+            return
+        for chunk in self._chunks(ctx, self.imtls.size):
+            sites = pmap.sidx[chunk.sids]
+            occurrences = chunk.occurrence_rate * self.tom.time_span
+            for g, first, rows, chances in self._blocks(chunk):
+                total = pmap.array[:, first : first + len(chances), g]
+                kernels.add_rates(total, sites[rows], occurrences[rows], chances)
+
+
+def compute_rates(
+    original: Callable[..., Any], group: Any, sitecol: Any, cmaker: Any
+) -> Any:
+    """The engine's ``hazard_curve.classical``, with the rates of failure added."""
+    if getattr(cmaker.oq, "calculation_mode", None) != CLASSICAL:
+        return original(group, sitecol, cmaker)
+    maker = GdemContextMaker(cmaker, sitecol)
+    results = []
+    for sources in group if isinstance(group[0], SourceGroup) else [group]:
+        rate_maker = RmapMaker(maker, sitecol, sources)
+        rate_maker.maxsize = _GATHERED_PAIRS
+        results.append(rate_maker.make())
+        if len(results) > 1:
+            other = results.pop()
+            results[0]["rmap"].array += other["rmap"].array
+            for key in ("source_data", "dparam_mb", "source_mb"):
+                results[0][key] += other[key]
+    [result] = results
+    sids = result["rmap"].sids
+    rates = result["rmap"].array.reshape(len(sids), *maker.imtls.array.shape, -1)
+    rmap = MapArray(sids, cmaker.imtls.size, len(cmaker.gsims), result["rmap"].rates)
+    rmap.array = np.ascontiguousarray(rates[:, :, 1:]).reshape(rmap.shape)
+    rmap.gid = cmaker.gid
+    failure = rates[:, [m in DISPLACEMENTS for m in cmaker.imtls], 0]
+    return result | {"rmap": rmap, "failure": (sids, cmaker.gid, failure)}

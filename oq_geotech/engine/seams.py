@@ -1,0 +1,120 @@
+"""Every engine internal that the plugin wraps or leans on, and the versions it knows.
+
+The list is checked at start-up. If the engine does not match it, nothing is wrapped:
+the engine's own jobs run as ever, and the plugin's are refused.
+"""
+
+import contextlib
+import functools
+import inspect
+import pkgutil
+from collections.abc import Callable
+from typing import Any
+
+from openquake import baselib
+
+CLASSICAL = "classical_geotech"
+MODES = (CLASSICAL,)
+
+#: The series that are supported, each with the release that is tested.
+VERSIONS = {"3.25": "3.25.1", "3.26": "3.26.2"}
+
+_CALCULATOR = "calculators.classical:ClassicalCalculator"
+_OQPARAM = "commonlib.oqvalidation:OqParam"
+
+#: Functions that are replaced, with their parameters. Each replacement passes the
+#: engine's own jobs to the original, unchanged.
+WRAPPED = {
+    "hazardlib.valid:gsim": "value basedir",
+    "hazardlib.gsim_lt:rel_paths": "toml",
+    "hazardlib.gsim_lt:GsimLogicTree.__toh5__": "self",
+    "hazardlib.calc.hazard_curve:classical": "group sitecol cmaker",
+    f"{_OQPARAM}.check_gsims": "self gsims",
+    f"{_OQPARAM}.hazard_stats": "self",
+    "commonlib.readinput:get_gsim_lt": "oqparam trts",
+    "commonlib.readinput:get_site_collection": "oqparam h5",
+}
+
+#: What is overridden, called or extended without being public. Functions come with
+#: their parameters.
+USED: dict[str, str | None] = {
+    "hazardlib.contexts:ContextMaker.gen_poes": "self ctx",
+    "hazardlib.contexts:ContextMaker.update": "self pmap ctx rup_mutex",
+    "hazardlib.contexts:ContextMaker.get_mean_stds": "self ctxs split_by_mag",
+    "hazardlib.contexts:ContextMaker.copy": "self kw",
+    "hazardlib.contexts:RmapMaker": "cmaker sitecol group",
+    "hazardlib.contexts:set_poes": "gsim mean_std cmaker ctx out slc",
+    "hazardlib.gsim.base:registry": None,
+    "hazardlib.gsim.campbell_bozorgnia_2008:_get_cb07_z2pt5_ref": "vs30",
+    "hazardlib.gsim_lt:IMTWeigher": "gsim_lt num_samples weights",
+    "hazardlib.site:param": None,
+    "hazardlib.site:site_param_dt": None,
+    f"{_OQPARAM}.calculation_mode.validator.choices": None,
+    f"{_CALCULATOR}.agg_dicts": "self acc dic",
+    f"{_CALCULATOR}.build_curves_maps": "self",
+    f"{_CALCULATOR}.init_poes": "self",
+    "calculators.base:check_imtls": "this parent",
+    "calculators.classical:fast_mean": "pgetter monitor",
+    "calculators.classical:postclassical": (
+        "pgetter hstats individual_rlzs amplifier monitor"
+    ),
+    "calculators.export:DISPLAY_NAME": None,
+    "calculators.getters:map_getters": "dstore full_lt oq disagg",
+}
+
+
+def _find(path: str) -> Any:
+    return pkgutil.resolve_name(f"openquake.{path}")
+
+
+def mismatch() -> str | None:
+    """Why the plugin cannot work with this engine, or None if it can."""
+    version = getattr(baselib, "__version__", "of unknown version")
+    if ".".join(version.split(".")[:2]) not in VERSIONS:
+        return f"this is engine {version}"
+    for path, parameters in {**WRAPPED, **USED}.items():
+        try:
+            found = _find(path)
+        except (AttributeError, ImportError):
+            return f"this engine ({version}) has no openquake.{path}"
+        if parameters and list(inspect.signature(found).parameters) != parameters.split():
+            return f"in this engine ({version}) openquake.{path} has changed"
+    return None
+
+
+def wrap(path: str, replacement: Callable[..., Any]) -> None:
+    """Replace a function of `WRAPPED`; `replacement` gets the original first."""
+    if path not in WRAPPED:
+        raise KeyError(f"{path} is not listed in WRAPPED")
+    module, _, attribute = path.partition(":")
+    owner, _, name = attribute.rpartition(".")
+    original = _find(path)
+
+    @functools.wraps(original)
+    def wrapper(*args: Any, **kwargs: Any) -> Any:
+        return replacement(original, *args, **kwargs)
+
+    setattr(_find(f"{module}:{owner}"), name, wrapper)
+
+
+def refuse_plugin_jobs(reason: str) -> None:
+    """Have a job in one of the plugin's modes stop with the supported versions."""
+    supported = " and ".join(f"{s}.x (tested: {v})" for s, v in VERSIONS.items())
+
+    # Without even this class, the engine itself refuses the mode as unknown.
+    with contextlib.suppress(AttributeError, ImportError):
+        oqparam = _find(_OQPARAM)
+        original = oqparam.__init__
+
+        @functools.wraps(original)
+        def __init__(self: Any, *args: Any, **keys: Any) -> None:
+            mode = keys.get("calculation_mode")
+            if mode in MODES:
+                raise RuntimeError(
+                    f"calculation_mode = {mode} needs oq_geotech, which supports "
+                    f"OpenQuake engine {supported}, but {reason}. Install a supported "
+                    "engine, or a newer oq_geotech."
+                )
+            original(self, *args, **keys)
+
+        oqparam.__init__ = __init__

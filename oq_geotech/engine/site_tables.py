@@ -1,0 +1,173 @@
+"""Checks the site files against the branches, before the engine reads them.
+
+The engine reads the files too. They are read here first, as text, so that an error
+can name its line and show the value as it was typed.
+"""
+
+import csv
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from openquake.commonlib import readinput
+from openquake.hazardlib import InvalidFile, nrml, site
+
+from oq_geotech._common import suggest
+from oq_geotech.engine import job
+from oq_geotech.engine.adapter import branches_of
+from oq_geotech.engine.branch import Branch
+from oq_geotech.gdem.inputs import BadValues, read
+
+_MOST_FAULTS = 10
+_KILOPASCALS = 500  # no cohesion above this, in a whole file, suggests kPa
+
+
+@dataclass(frozen=True)
+class SiteTable:
+    """A site file's columns as text, and the line of each row."""
+
+    path: str
+    columns: dict[str, NDArray]
+    lines: Sequence[int]
+
+    def report(self, error: BadValues, suffix: str = "") -> InvalidFile:
+        faults = [
+            f"{self.path}, line {self.lines[row]}: {error.describe(row)}{suffix}"
+            for row in error.positions[:_MOST_FAULTS]
+        ]
+        if (more := len(error.positions) - _MOST_FAULTS) > 0:
+            faults.append(f"and {more} more like it")
+        return InvalidFile("\n".join(faults))
+
+
+def _csv_rows(path: str) -> Iterator[tuple[int, list[str]]]:
+    try:
+        with open(path, encoding="utf-8-sig", newline="") as file:
+            reader = csv.reader(file)
+            for row in reader:
+                if len(row) > 1 or "".join(row).strip():
+                    yield reader.line_num, row
+    except (UnicodeDecodeError, csv.Error) as error:
+        raise InvalidFile(
+            f"{path}: it cannot be read ({error}); save it as CSV in UTF-8"
+        ) from None
+
+
+def _read_csv(path: str) -> SiteTable:
+    rows = list(_csv_rows(path))
+    while rows and rows[0][1][0].startswith("#"):
+        del rows[0]
+    if len(rows) < 2:
+        raise InvalidFile(f"{path}: it needs a header and at least one site")
+    (header_line, header), *body = rows
+    where = f"{path}, line {header_line}"
+    if not {"lon", "lat"} <= set(header):
+        raise InvalidFile(
+            f"{where}: the header is {','.join(header)!r}; it must name lon, lat and the "
+            "other columns, in lower case, with commas and no spaces between them"
+        )
+    for name in header:
+        if name not in site.site_param_dt and name != "site_id":
+            raise InvalidFile(
+                f"{where}: the column {name!r} is unknown to the engine; rename or "
+                f"remove it.{suggest(name, site.site_param_dt)}"
+            )
+        if header.count(name) > 1:
+            raise InvalidFile(f"{where}: the column {name} is there twice; keep one")
+    for line, row in body:
+        if len(row) != len(header):  # the engine would shift the columns
+            raise InvalidFile(
+                f"{path}, line {line}: it has {len(row)} values for {len(header)} "
+                "columns; look for a stray comma, and write decimals with a point"
+            )
+    columns = zip(*(row for _, row in body), strict=True)
+    return SiteTable(
+        path,
+        {name: np.array(column) for name, column in zip(header, columns, strict=True)},
+        [line for line, _ in body],
+    )
+
+
+def _read_xml(path: str) -> SiteTable:
+    nodes = list(nrml.read(path).siteModel)
+    names = {name for node in nodes for name in node.attrib}
+    return SiteTable(
+        path,
+        {name: np.array([str(node.get(name, "")) for node in nodes]) for name in names},
+        [node.lineno for node in nodes],
+    )
+
+
+def _check_table(table: SiteTable, branches: Sequence[Branch]) -> set[str]:
+    """Check one file against every branch, and return the columns that they use."""
+    used = set()
+    for branch in branches:
+        try:
+            for columns in branch.site_columns(table.columns).values():
+                used.update(columns)
+        except ValueError as error:
+            raise InvalidFile(f"{table.path}: {error}") from None
+    faults = []
+    for name in sorted(used):
+        try:
+            read(name, table.columns[name])
+        except BadValues as error:
+            faults.append(str(table.report(error)))
+    if faults:
+        raise InvalidFile("\n".join(faults))
+    for branch in branches:
+        try:
+            branch.site_inputs(table.columns)
+        except BadValues as error:
+            if error.raw.size != len(table.lines):  # the fault is in an argument
+                raise InvalidFile(f"[{branch.name}]: {error}") from None
+            factors = f" (with the site_factors of {branch.name})"
+            raise table.report(error, factors if branch.site_factors else "") from None
+    if "cohesion_mid" in used:
+        largest = table.columns["cohesion_mid"].astype(float).max()
+        if 0 < largest < _KILOPASCALS:
+            logging.warning(
+                "%s: cohesion_mid is at most %g, which looks like kPa; it is read as Pa",
+                table.path,
+                largest,
+            )
+    return used
+
+
+def _check_files(oq: Any) -> set[str]:
+    tree = readinput.get_gsim_lt(oq, getattr(oq, "_trts", ["*"]))
+    branches = branches_of(tree)
+    if branches and "site_model" not in oq.inputs:
+        oq.raise_invalid(
+            f"site_model_file is missing; {branches[0].name} reads each site's "
+            "properties from it"
+        )
+    used = set()
+    for path in oq.inputs.get("site_model", ()):
+        table = _read_xml(path) if path.endswith(".xml") else _read_csv(path)
+        used |= _check_table(table, branches)
+        # The engine has a default, or a reference value in job.ini, for the others.
+        for name in set(oq.req_site_params) - {*table.columns, *site.param, "backarc"}:
+            raise InvalidFile(f"{path}: a GSIM needs the site column {name}; add it")
+    return used
+
+
+def get_site_collection(original: Callable[..., Any], oq: Any, h5: Any = None) -> Any:
+    """The engine's site collection, with the columns that the models read."""
+    if not job.has_gdems(oq) or (h5 and "sitecol" in h5):
+        return original(oq, h5)
+    used = _check_files(oq)
+    sitecol = original(oq, h5)
+    # On a grid or a list of points, the engine later fills each column that the
+    # collection has from the nearest row of the site model.
+    for name in sorted(used):
+        sitecol.add_col(name, site.site_param_dt[name])
+    return sitecol
+
+
+def columns_of(sitecol: Any) -> dict[str, NDArray]:
+    """The columns of one of the engine's site collections, by name."""
+    return {name: sitecol.array[name] for name in sitecol.array.dtype.names}

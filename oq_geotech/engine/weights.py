@@ -1,0 +1,57 @@
+"""Logic-tree weights when branches give different displacement measures.
+
+A branch of settlement has no say in lateral spread. Left alone, its curve of zeros
+would pull down the mean and the quantiles of the spread.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from openquake.hazardlib import InvalidFile
+from openquake.hazardlib.gsim_lt import IMTWeigher
+
+from oq_geotech.engine import job
+from oq_geotech.engine.adapter import branches_of
+
+
+def get_gsim_lt(original: Callable[..., Any], oq: Any, *args: Any, **kw: Any) -> Any:
+    """The engine's tree, each measure's weight shared among the branches giving it."""
+    tree = original(oq, *args, **kw)
+    branches = branches_of(tree)
+    outputs = {branch.model.output for branch in branches}
+    if len(outputs) < 2 or len(branches) < len(tree.branches):
+        return tree
+    for trt in tree.values:
+        region = [branch for branch in tree.branches if branch.trt == trt]
+        for measure in sorted(outputs):
+            weights = [
+                branch.weight[measure] * (branch.gsim.branch.model.output == measure)
+                for branch in region
+            ]
+            if not sum(weights):
+                raise InvalidFile(
+                    f"{tree.filename}: no branch of {trt} gives {measure} with a weight "
+                    "above 0; add one"
+                )
+            for branch, weight in zip(region, weights, strict=True):
+                branch.weight.dic[measure] = weight / sum(weights)
+    tree.wget = IMTWeigher(tree)
+    return tree
+
+
+def _among_weighted(statistic: Callable[..., Any], curves: Any, weights: Any) -> Any:
+    counted = np.asarray(weights) > 0
+    return statistic(curves[counted], np.asarray(weights)[counted])
+
+
+def hazard_stats(original: Callable[..., Any], oq: Any) -> Any:
+    """The engine's statistics, whose quantiles would lean on a curve of no weight."""
+    statistics = original(oq)
+    if not job.has_gdems(oq) or len(job.displacements(oq)) < 2:
+        return statistics
+    return {
+        name: functools.partial(_among_weighted, statistic)
+        for name, statistic in statistics.items()
+    }

@@ -1,0 +1,62 @@
+"""Ground deformation estimation models: arrays in, distributions out."""
+
+from oq_geotech.gdem.ambraseys_menu_1988 import AmbraseysMenu1988
+from oq_geotech.gdem.base import GDEM, LognormalGDEM, ModelWarning
+from oq_geotech.gdem.bray_macedo_2019 import BrayMacedo2019
+from oq_geotech.gdem.bray_macedo_travasarou_2018 import BrayMacedoTravasarou2018
+from oq_geotech.gdem.bray_travasarou_2007 import BrayTravasarou2007
+from oq_geotech.gdem.cho_rathje_2022 import ChoRathje2022PGV
+from oq_geotech.gdem.distributions import Lognormal, Uniform
+from oq_geotech.gdem.fotopoulou_pitilakis_2015 import (
+    FotopoulouPitilakis2015PGA,
+    FotopoulouPitilakis2015PGAPGV,
+    FotopoulouPitilakis2015PGV,
+    FotopoulouPitilakis2015Ratio,
+)
+from oq_geotech.gdem.hazus import HazusLandslide, HazusLateralSpread, HazusSettlement
+from oq_geotech.gdem.infinite_slope import infinite_slope_yield_acceleration
+from oq_geotech.gdem.inputs import Inputs
+from oq_geotech.gdem.jibson_2007 import (
+    Jibson2007Ia,
+    Jibson2007PGA,
+    Jibson2007PGAIa,
+    Jibson2007PGAMag,
+)
+from oq_geotech.gdem.rathje_saygili_2009 import RathjeSaygili2009PGAMag
+from oq_geotech.gdem.saygili_rathje_2008 import (
+    SaygiliRathje2008PGA,
+    SaygiliRathje2008PGAIa,
+    SaygiliRathje2008PGAPGV,
+    SaygiliRathje2008PGAPGVIa,
+)
+
+__all__ = [
+    "GDEM",
+    "AmbraseysMenu1988",
+    "BrayMacedo2019",
+    "BrayMacedoTravasarou2018",
+    "BrayTravasarou2007",
+    "ChoRathje2022PGV",
+    "FotopoulouPitilakis2015PGA",
+    "FotopoulouPitilakis2015PGAPGV",
+    "FotopoulouPitilakis2015PGV",
+    "FotopoulouPitilakis2015Ratio",
+    "HazusLandslide",
+    "HazusLateralSpread",
+    "HazusSettlement",
+    "Inputs",
+    "Jibson2007Ia",
+    "Jibson2007PGA",
+    "Jibson2007PGAIa",
+    "Jibson2007PGAMag",
+    "Lognormal",
+    "LognormalGDEM",
+    "ModelWarning",
+    "RathjeSaygili2009PGAMag",
+    "SaygiliRathje2008PGA",
+    "SaygiliRathje2008PGAIa",
+    "SaygiliRathje2008PGAPGV",
+    "SaygiliRathje2008PGAPGVIa",
+    "Uniform",
+    "infinite_slope_yield_acceleration",
+]

@@ -1,0 +1,189 @@
+"""The base classes of ground deformation estimation models (GDEMs)."""
+
+import functools
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterator, Mapping
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from oq_geotech._common import Array, suggest
+from oq_geotech.gdem.distributions import Distribution, Lognormal
+from oq_geotech.gdem.inputs import QUANTITIES, Inputs, argument_name, read
+
+#: Slope displacement, lateral spread and settlement, all in metres.
+DISPLACEMENTS = ("Disp", "LSD", "Settle")
+
+#: Add it to the logarithm of centimetres to get that of metres.
+LN_CM = float(np.log(0.01))
+LN_10 = float(np.log(10))
+
+#: Every subclass of GDEM by name, for logic trees.
+registry: dict[str, type["GDEM"]] = {}
+
+
+class ModelWarning(UserWarning):
+    """A model is used outside its range, or relies on an unconfirmed number."""
+
+
+@functools.cache
+def _warn_once(message: str) -> None:
+    warnings.warn(message, ModelWarning, stacklevel=4)
+
+
+class GDEM(ABC):
+    """A model of permanent ground displacement, given the shaking.
+
+    Call an instance with its measures in lower case and its inputs, as keywords:
+    ``Jibson2007PGA()(pga=[0.2, 0.4], yield_acceleration=0.1)``. Most new models
+    extend `LognormalGDEM`.
+    """
+
+    #: What it predicts: Disp, LSD or Settle.
+    output: str = "Disp"
+    #: The intensity measures that it takes. Truncation bounds the first.
+    measures: tuple[str, ...]
+    #: Site columns, rupture parameters and distances, by the engine's names.
+    inputs: tuple[str, ...] = ("yield_acceleration",)
+    #: The ranges that it was calibrated on, by input, argument or ``ratio``.
+    valid_range: Mapping[str, tuple[float, float]] = {}
+    #: False if `valid_range` could not be checked against a source.
+    range_confirmed: ClassVar[bool] = True
+    #: The unconfirmed or disputed numbers that this instance relies on.
+    assumptions: tuple[str, ...] = ()
+    citation: ClassVar[str] = ""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        known = registry.get(cls.__name__)
+        if known is not None and known.__module__.startswith("oq_geotech."):
+            raise TypeError(
+                f"oq_geotech already has a class named {cls.__name__}; "
+                f"give the one in {cls.__module__} another name"
+            )
+        registry[cls.__name__] = cls
+
+    @abstractmethod
+    def distribution(self, x: Inputs) -> Distribution:
+        """The displacement for inputs that have already been checked."""
+
+    def pga_threshold(self, x: Inputs) -> Array | float:
+        """The PGA (g) at or below which the ground stays put; 0 for none."""
+        if "PGA" in self.measures and "yield_acceleration" in x:
+            return x.yield_acceleration
+        return 0.0
+
+    def choose_inputs(self, available: Collection[str]) -> tuple[str, ...]:
+        """The inputs to use, for a model that can do with one or another."""
+        return self.inputs
+
+    def check_inputs(self, x: Inputs) -> None:
+        """Raise ValueError for site values at which the equations make no sense."""
+        return None
+
+    def __call__(self, **values: ArrayLike) -> Distribution:
+        """The distribution of the displacement, in metres.
+
+        Parameters
+        ----------
+        **values
+            ``pga`` and ``sa`` in g, ``pgv`` in cm/s, ``ia`` in m/s,
+            ``yield_acceleration`` in g, ``mag``, and so on. Arrays broadcast. A
+            known quantity that the model does not take is passed over, so that
+            one set of values serves many models.
+        """
+        shaking = [argument_name(measure) for measure in self.measures]
+        return self.distribution(Inputs(checked_inputs(self, values, shaking)))
+
+
+class LognormalGDEM(GDEM):
+    """A model whose non-zero displacement is lognormal.
+
+    A subclass writes `ln_median` and `sigma`. If every measure but the first
+    enters as a power, and is listed in `exponents` and nowhere else, hazard is
+    computed by the fast integrator.
+    """
+
+    #: The median is multiplied by each of these measures raised to its power.
+    exponents: Mapping[str, float] = {}
+
+    @abstractmethod
+    def ln_median(self, x: Inputs) -> Array:
+        """Natural logarithm of the median in metres, before `exponents`."""
+
+    @abstractmethod
+    def sigma(self, x: Inputs) -> Array | float:
+        """Standard deviation of the natural logarithm."""
+
+    def p_zero(self, x: Inputs) -> Array | float:
+        """Chance of no displacement although the threshold is passed."""
+        return 0.0
+
+    def distribution(self, x: Inputs) -> Lognormal:
+        moves = getattr(x, argument_name(self.measures[0])) > 0
+        if "PGA" in self.measures:
+            moves = moves & (x.pga > self.pga_threshold(x))
+        with np.errstate(all="ignore"):  # the equations need not hold where at rest
+            ln_median = self.ln_median(x) + sum(
+                power * getattr(x, f"ln_{argument_name(measure)}")
+                for measure, power in self.exponents.items()
+            )
+            median, sigma, p_zero = np.broadcast_arrays(
+                np.where(moves, np.exp(ln_median), 0.0),
+                np.where(moves, self.sigma(x), 0.0),
+                np.where(moves, self.p_zero(x), 1.0),
+            )
+        still = median == 0
+        return Lognormal(
+            median[()], np.where(still, 0.0, sigma)[()], np.where(still, 1.0, p_zero)[()]
+        )
+
+
+def assumption_notes(model: GDEM) -> list[str]:
+    """The model's assumptions, as messages."""
+    return [f"{type(model).__name__}: {text}" for text in model.assumptions]
+
+
+def range_notes(model: GDEM, values: Mapping[str, NDArray]) -> Iterator[str]:
+    """A message for each of `values` that leaves the model's range."""
+    values = {**vars(model), **values}
+    if "ratio" in model.valid_range and "pga" in values:
+        with np.errstate(divide="ignore"):
+            ratio = np.asarray(Inputs(values).ratio)
+        values["ratio"] = ratio[ratio < 1]
+    for name, (low, high) in model.valid_range.items():
+        given = np.ravel(values.get(name, ()))
+        slack = 1e-9 * np.abs(given)  # a site factor rounds the last digit
+        outside = given[(given < low - slack) | (given > high + slack)]
+        if outside.size:
+            worst = outside[np.argmax(np.maximum(low - outside, outside - high))]
+            kind = "range" if model.range_confirmed else "unconfirmed range"
+            yield (
+                f"{type(model).__name__} is extrapolated: {name} is outside its "
+                f"{kind}, {low:g} to {high:g}, for {outside.size} of {given.size} "
+                f"values (as far as {worst:g})"
+            )
+
+
+def checked_inputs(
+    model: GDEM, values: Mapping[str, ArrayLike], shaking: Collection[str] = ()
+) -> dict[str, NDArray]:
+    """Read what a Python caller gave the model, and issue its warnings."""
+    needed = [*shaking, *model.choose_inputs(values)]
+    takes = f"{type(model).__name__} takes {', '.join(needed)}"
+    for name in values:
+        if name not in needed and name not in QUANTITIES:
+            raise TypeError(f"{takes}, not {name}.{suggest(name, needed)}")
+    missing = [name for name in needed if name not in values]
+    if missing:
+        raise TypeError(f"{takes}; missing: {', '.join(missing)}")
+    arrays = {name: read(name, values[name]) for name in needed}
+    model.check_inputs(Inputs(arrays))
+    for note in assumption_notes(model):
+        _warn_once(note)
+    ranged = {name: read(name, values[name]) for name in values.keys() & {"mag"}}
+    for note in range_notes(model, ranged | arrays):
+        warnings.warn(note, ModelWarning, stacklevel=3)
+    return arrays

@@ -1,0 +1,76 @@
+"""What a model returns: a chance of no failure, and the displacement otherwise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, xlogy
+
+from oq_geotech._common import Array
+
+
+@dataclass(frozen=True)
+class Lognormal:
+    """A lognormal displacement, with a chance that there is none.
+
+    Attributes
+    ----------
+    median
+        Median of the non-zero part, in m; 0 below the model's threshold.
+    sigma
+        Standard deviation of the natural logarithm of the non-zero part.
+    p_zero
+        Chance that the ground does not fail.
+    """
+
+    median: Array
+    sigma: Array
+    p_zero: Array
+
+    def exceedance(self, level: ArrayLike) -> Array:
+        """Chance of a displacement above `level` (m); arrays broadcast."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            tail = ndtr((np.log(self.median) - np.log(level)) / self.sigma)
+        tail = np.where(self.sigma == 0, self.median > np.asarray(level), tail)
+        return (1 - self.p_zero) * tail
+
+
+@dataclass(frozen=True)
+class Uniform:
+    """A displacement spread evenly between two bounds, which may coincide.
+
+    Attributes
+    ----------
+    lower, upper
+        Bounds of the displacement when the ground fails, in m.
+    p_zero
+        Chance that the ground does not fail.
+    """
+
+    lower: Array
+    upper: Array
+    p_zero: Array
+
+    @property
+    def median(self) -> Array:
+        """Median displacement when the ground fails, in m."""
+        return (self.lower + self.upper) / 2
+
+    @property
+    def sigma(self) -> Array:
+        """Standard deviation of the natural logarithm of that displacement."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio = self.lower / self.upper
+            variance = 1 - (xlogy(np.sqrt(ratio), ratio) / (1 - ratio)) ** 2
+        return np.sqrt(np.where(self.upper > self.lower, variance.clip(0), 0.0))
+
+    def exceedance(self, level: ArrayLike) -> Array:
+        """Chance of a displacement above `level` (m); arrays broadcast."""
+        excess = self.upper - np.asarray(level, dtype=float)
+        width = self.upper - self.lower
+        with np.errstate(divide="ignore", invalid="ignore"):
+            tail = np.where(width == 0, excess > 0, np.clip(excess / width, 0, 1))
+        return (1 - self.p_zero) * tail
+
+
+Distribution = Lognormal | Uniform

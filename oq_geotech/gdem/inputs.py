@@ -1,0 +1,165 @@
+"""The quantities that models take: their names, units and admissible values."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from oq_geotech._common import Array
+
+
+class Inputs:
+    """Arrays by attribute name, which broadcast against each other.
+
+    Besides what it was given, it offers ``ratio`` (yield acceleration over PGA)
+    and ``ln_<name>`` for every name, each worked out once.
+    """
+
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        vars(self).update(values)
+
+    def __contains__(self, name: str) -> bool:
+        return name in vars(self)
+
+    def __getattr__(self, name: str) -> Array:
+        if name == "ratio":
+            value = self.yield_acceleration / self.pga
+        elif name == "ln_ratio":
+            value = self.ln_yield_acceleration - self.ln_pga
+        elif name.startswith("ln_"):
+            value = np.log(getattr(self, name[3:]))
+        elif f"ln_{name}" in self:
+            value = np.exp(vars(self)[f"ln_{name}"])
+        else:
+            raise AttributeError(
+                f"the model reads {name}, which it does not declare in `measures` "
+                "or `inputs` (a measure in `exponents` is applied for it)"
+            )
+        vars(self)[name] = value
+        return value
+
+
+def argument_name(measure: str) -> str:
+    """The keyword for an intensity measure: ``pga`` for PGA, ``sa`` for SA(0.3)."""
+    return measure.partition("(")[0].lower()
+
+
+class BadValues(ValueError):
+    """Values that cannot be used, with their positions in the array."""
+
+    def __init__(self, name: str, raw: NDArray, bad: NDArray, rule: str) -> None:
+        self.name, self.rule = name, rule
+        self.raw = np.ravel(raw)
+        self.positions = np.flatnonzero(bad)
+        super().__init__(self.describe(self.positions[0]))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ValueError, self.args  # so that it can cross processes
+
+    def describe(self, position: int) -> str:
+        """The fault at one position, and its mend."""
+        value = self.raw[position]
+        if isinstance(value, bytes):
+            value = value.decode()
+        shown = f"{value:g}" if isinstance(value, float) else str(value).strip()
+        return f"{self.name} is {shown or 'blank'}; it must be {self.rule}"
+
+
+def _float_or_nan(text: Any) -> float:
+    try:
+        return float(text)
+    except (TypeError, ValueError):
+        return np.nan
+
+
+@dataclass(frozen=True)
+class Number:
+    """A finite number that obeys a rule."""
+
+    rule: str = "a number"
+    obeys: Callable[[Array], NDArray[np.bool_]] = np.isfinite
+
+    def read(self, name: str, raw: NDArray) -> NDArray:
+        try:
+            values = raw.astype(float)
+        except (TypeError, ValueError):
+            values = np.vectorize(_float_or_nan, otypes=[float])(raw)
+        bad = ~(np.isfinite(values) & self.obeys(values))
+        if bad.any():
+            rule = self.rule
+            if np.isnan(values[bad]).any() and not rule.startswith("a "):
+                rule = f"a number, {rule}"
+            raise BadValues(name, raw, bad, rule)
+        return values
+
+
+@dataclass(frozen=True)
+class Category:
+    """One of a few classes, read as its position in `spellings`."""
+
+    rule: str
+    spellings: tuple[tuple[str, ...], ...]
+
+    def read(self, name: str, raw: NDArray) -> NDArray:
+        code = {text: i for i, texts in enumerate(self.spellings) for text in texts}
+        texts, inverse = np.unique(raw.astype(str), return_inverse=True)
+        found = [code.get(t.strip().lower().removesuffix(".0"), -1) for t in texts]
+        codes = np.array(found, dtype=int)[inverse].reshape(raw.shape)
+        if (codes < 0).any():
+            raise BadValues(name, raw, codes < 0, self.rule)
+        return codes
+
+
+def _positive(unit: str) -> Number:
+    return Number(f"above 0 ({unit})", lambda x: x > 0)
+
+
+def _not_negative(unit: str) -> Number:
+    return Number(f"0 or more ({unit})", lambda x: x >= 0)
+
+
+_NUMERALS = ("none", "i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x")
+
+QUANTITIES: dict[str, Number | Category] = {
+    "pga": _not_negative("in g"),
+    "sa": _not_negative("in g"),
+    "pgv": _not_negative("in cm/s"),
+    "ia": _not_negative("in m/s"),
+    "mag": _positive("moment magnitude"),
+    "yield_acceleration": _positive("in g"),
+    "tslope": _positive("the slope's period, in s"),
+    "hratio": _positive("depth of the slide over the slope's height"),
+    "gwd": _not_negative("depth of the water table, in m"),
+    # A gradient of 5 is 79 degrees: no infinite slope, and most likely an angle.
+    "slope": Number(
+        "a gradient from 0 to 5 (in m/m: 30 degrees is 0.577)",
+        lambda x: (x >= 0) & (x <= 5),
+    ),
+    "cohesion_mid": _not_negative("in Pa"),
+    "friction_mid": Number("from 0 to under 90 (degrees)", lambda x: (x >= 0) & (x < 90)),
+    "saturation": Number("a fraction from 0 to 1", lambda x: (x >= 0) & (x <= 1)),
+    "dry_density": Number("100 or more (in kg/m3)", lambda x: x >= 100),
+    "slab_thickness": _positive("in m"),
+    "landslide_susc_cat": Category(
+        "none or a class from I to X (or 0 to 10)",
+        tuple((numeral, str(i)) for i, numeral in enumerate(_NUMERALS)),
+    ),
+    "liq_susc_cat": Category(
+        "one of n, vl, l, m, h, vh (none to very high)",
+        (
+            ("n", "none"),
+            ("vl", "very low"),
+            ("l", "low"),
+            ("m", "moderate"),
+            ("h", "high"),
+            ("vh", "very high"),
+        ),
+    ),
+}
+
+
+def read(name: str, raw: ArrayLike) -> NDArray:
+    """Turn a user's numbers or text into an array, or raise `BadValues`."""
+    return QUANTITIES.get(name, Number()).read(name, np.asarray(raw))

@@ -1,0 +1,125 @@
+"""The compiled loops of the fast integrators.
+
+The innermost loops run over rupture-site pairs in single precision, with no
+branch and no library call, so that the compiler turns them into SIMD code.
+"""
+
+import math
+
+import numba
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+from numpy.typing import NDArray
+from scipy.special import log_ndtr
+
+from oq_geotech._common import Array
+
+Single = NDArray[np.float32]
+
+# Every fast-math licence but the assumption that there is no NaN or infinity.
+_compile = numba.njit(
+    cache=True,
+    error_model="numpy",
+    fastmath={"nsz", "arcp", "contract", "afn", "reassoc"},
+)
+
+# The normal tail at z is taken as P(z)^-16, the form of Abramowitz and Stegun
+# 26.2.19. P is interpolated here so that the error stays small relative to the tail
+# itself, not only to 1: under 3e-5, up to the reach. Beyond it the tail is 0.
+_REACH = np.float32(8)
+_POLYNOMIAL = tuple(
+    Chebyshev.interpolate(lambda z: np.exp(-log_ndtr(-z) / 16), 10, [0, float(_REACH)])
+    .convert(kind=Polynomial)
+    .coef[::-1]
+    .astype(np.float32)
+)
+_ZERO, _ONE = np.float32(0), np.float32(1)
+
+
+@_compile
+def normal_tail(z: np.float32) -> np.float32:
+    """The chance that a standard normal variable exceeds z."""
+    distance = min(abs(z), _REACH)
+    value = _ZERO
+    for coefficient in _POLYNOMIAL:
+        value = value * distance + coefficient
+    value *= value
+    value *= value
+    value *= value
+    tail = _ONE / (value * value) if distance < _REACH else _ZERO
+    return tail if z > _ZERO else _ONE - tail
+
+
+@_compile
+def sum_lognormal_tails(
+    ln_levels: Single, ln_median: Single, precision: Single, weight: Single
+) -> Single:
+    """Sum over nodes of weight * P(D > level); (nodes, pairs) in, (levels, pairs) out.
+
+    `precision` is one over the standard deviation of ln D.
+    """
+    nodes, pairs = weight.shape
+    total = np.zeros((len(ln_levels), pairs), np.float32)
+    for level, ln_level in enumerate(ln_levels):
+        for node in range(nodes):
+            for i in range(pairs):
+                z = (ln_level - ln_median[node, i]) * precision[node, i]
+                total[level, i] += weight[node, i] * normal_tail(z)
+    return total
+
+
+@_compile
+def sum_truncated_tails(
+    crossings: Single, weights: Single, mean: Single, sigma: Single, bound: np.float32
+) -> Single:
+    """Sum over nodes of weight * P(ln PGA > crossing), truncated at +-`bound` sigma.
+
+    `crossings` has shape (levels, nodes); the result, (levels, pairs).
+    """
+    total = np.zeros((len(crossings), len(mean)), np.float32)
+    precision = _ONE / sigma
+    cut = normal_tail(bound)
+    scale = _ONE / (_ONE - cut - cut)
+    for level in range(len(crossings)):
+        for node, weight in enumerate(weights):
+            crossing = crossings[level, node]
+            for i in range(len(mean)):
+                z = (crossing - mean[i]) * precision[i]
+                tail = min(max((normal_tail(z) - cut) * scale, _ZERO), _ONE)
+                total[level, i] += weight * (tail if z < bound else _ZERO)
+    return total
+
+
+@_compile
+def _normal_mass(low: float, high: float) -> float:
+    return (math.erfc(low / math.sqrt(2)) - math.erfc(high / math.sqrt(2))) / 2
+
+
+@_compile
+def integrate_ramp(
+    crossings: Array, start: float, end: float, mean: Array, sigma: Array, bound: float
+) -> Array:
+    """The mean of (PGA - start) / (end - start) over PGA from a crossing to `end`.
+
+    `crossings` holds logarithms; the result has shape (crossings, pairs).
+    """
+    total = np.zeros((len(crossings), len(mean)))
+    scale = 1 / ((end - start) * _normal_mass(-bound, bound))
+    for i in range(len(mean)):
+        high = min((math.log(end) - mean[i]) / sigma[i], bound)
+        mean_pga = math.exp(mean[i] + sigma[i] ** 2 / 2)
+        for level, crossing in enumerate(crossings):
+            low = max((crossing - mean[i]) / sigma[i], -bound)
+            if low < high:
+                moment = mean_pga * _normal_mass(low - sigma[i], high - sigma[i])
+                area = moment - start * _normal_mass(low, high)
+                total[level, i] = max(area, 0.0) * scale
+    return total
+
+
+@_compile
+def add_rates(total: Single, sites: NDArray, rates: Array, chances: NDArray) -> None:
+    """Add each pair's rate times its chances (levels, pairs) to its site's row."""
+    for i, site in enumerate(sites):
+        for level in range(len(chances)):
+            total[site, level] += rates[i] * chances[level, i]

@@ -1,0 +1,51 @@
+"""The lognormal shaking of many rupture-site pairs, as integrators take it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oq_geotech._common import Array
+from oq_geotech.gdem.base import GDEM
+from oq_geotech.gdem.inputs import Inputs
+
+#: Shaking further than this many standard deviations above the median, with a
+#: chance of 1e-12, is left out whatever the truncation level.
+HIGHEST_EPSILON = 7.0
+#: Stands for a standard deviation of 0, so that one can divide by it.
+LEAST_SIGMA = 1e-9
+
+
+@dataclass(frozen=True)
+class Shaking:
+    """What a model's integrator needs to know about n rupture-site pairs.
+
+    Attributes
+    ----------
+    mean, sigma
+        Of the natural logarithm of each of the model's measures: (measures, n).
+    inputs
+        The model's other inputs, each of shape (n,), or one number for all.
+    """
+
+    mean: Array
+    sigma: Array
+    inputs: Mapping[str, Any]
+
+    def __len__(self) -> int:
+        return self.mean.shape[1]
+
+    def take(self, rows: NDArray | slice) -> "Shaking":
+        """Some of the pairs."""
+        inputs = {k: v[rows] if np.ndim(v) else v for k, v in self.inputs.items()}
+        return Shaking(self.mean[:, rows], self.sigma[:, rows], inputs)
+
+    def threshold_epsilon(self, model: GDEM) -> Array:
+        """The residual of the first measure below which nothing moves."""
+        if model.measures[0] != "PGA":
+            return np.full(len(self), -np.inf)
+        with np.errstate(divide="ignore"):
+            ln_threshold = np.log(model.pga_threshold(Inputs(self.inputs)))
+        return (ln_threshold - self.mean[0]) / self.sigma[0]
