@@ -67,7 +67,9 @@ def write_job(folder, models, sites, side, truncation):
         </hypoDepthDist></pointSource>"""
         for i, (lon, lat) in enumerate(rng.uniform(0, side, (100, 2)))
     )
-    group = f'<sourceGroup tectonicRegion="Active Shallow Crust">{sources}</sourceGroup>'
+    group = (
+        f'<sourceGroup tectonicRegion="Active Shallow Crust">{sources}</sourceGroup>'
+    )
     model = f'<sourceModel name="points">{group}</sourceModel>'
     (folder / "sources.xml").write_text(NRML.format(model))
     cells = rng.choice(2000**2, sites, replace=False)
@@ -149,7 +151,9 @@ def measure(scratch, name, models, sites, setting, repeats):
         calculation = float(output.rpartition("seconds ")[2].split()[0])
         results.append((*run([*oq, job], scratch)[:2], calculation))
     best = np.min(results, axis=0)
-    print(f"  {name:24} {best[0]:8.1f} s {best[1]:8.0f} MB {best[2]:8.1f} s", flush=True)
+    print(
+        f"  {name:24} {best[0]:8.1f} s {best[1]:8.0f} MB {best[2]:8.1f} s", flush=True
+    )
     return best
 
 
@@ -230,7 +234,9 @@ def compare_integrators():
     truth = double((160, 100))
     target = error(fast()[:sample])
     candidates = [(m, n) for m in range(8, 50, 2) for n in range(6, 50, 2)]
-    nodes = next(n for n in sorted(candidates, key=np.prod) if error(double(n)) <= target)
+    nodes = next(
+        n for n in sorted(candidates, key=np.prod) if error(double(n)) <= target
+    )
     quick, slow = best_time(fast) / pairs, best_time(lambda: double(nodes)) / sample
     print(f"Per pair, PGA-PGV model, 20 levels, largest relative error {target:.0e}:")
     print(f"  fast integrator {quick * 1e6:.2f} us")

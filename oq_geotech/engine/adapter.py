@@ -13,7 +13,7 @@ import toml
 from openquake.hazardlib import valid
 from openquake.hazardlib.const import StdDev
 from openquake.hazardlib.contexts import KNOWN_DISTANCES, simple_cmaker
-from openquake.hazardlib.gsim.base import GMPE
+from openquake.hazardlib.gsim.base import GMPE, MetaGSIM
 from openquake.hazardlib.gsim.base import registry as gsim_registry
 
 from oq_geotech._common import suggest
@@ -65,7 +65,7 @@ del gsim_registry[GdemAdapter.__name__]
 @functools.cache
 def _adapter_class(name: str) -> Any:
     """The engine looks a branch up in its TOML text by the name of its class."""
-    cls = type(GdemAdapter)(name, (GdemAdapter,), {"__module__": __name__})
+    cls = MetaGSIM(name, (GdemAdapter,), {"__module__": __name__})
     del gsim_registry[name]
     return cls
 
@@ -126,7 +126,9 @@ def _make_adapter(name: str, text: str, basedir: str) -> GdemAdapter:
     distances = branch.rupture_inputs & KNOWN_DISTANCES
     adapter.REQUIRES_DISTANCES = frozenset(needs.REQUIRES_DISTANCES | distances)
     adapter.REQUIRES_RUPTURE_PARAMETERS = frozenset(
-        needs.REQUIRES_RUPTURE_PARAMETERS | {"mag"} | (branch.rupture_inputs - distances)
+        needs.REQUIRES_RUPTURE_PARAMETERS
+        | {"mag"}
+        | (branch.rupture_inputs - distances)
     )
     # The model's own site columns stay out: the engine would copy them into every
     # rupture-site pair, and refuse a column of zeros.

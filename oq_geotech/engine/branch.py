@@ -53,7 +53,8 @@ class Branch:
             return self.gsim_for(self.model.measures[0])
         key = "SA" if measure.startswith("SA") else measure
         raise ValueError(
-            f'the model takes {measure}, but no GSIM is named for it. Add gsim.{key} = "..."'
+            f"the model takes {measure}, but no GSIM is named for it. "
+            f'Add gsim.{key} = "..."'
         )
 
     def site_columns(self, available: Collection[str]) -> dict[str, tuple[str, ...]]:
@@ -144,7 +145,9 @@ def _make_model(cls: type[GDEM], arguments: dict[str, Any]) -> GDEM:
         raise ValueError(f"the class is not a whole model: it lacks {methods}")
     model = cls(**arguments)
     if model.output not in DISPLACEMENTS:
-        raise ValueError(f"its output is {model.output!r}; it must be in {DISPLACEMENTS}")
+        raise ValueError(
+            f"its output is {model.output!r}; it must be in {DISPLACEMENTS}"
+        )
     measures = getattr(model, "measures", None)
     if not measures or any(measure_name(m) != m or m == "SA" for m in measures):
         raise ValueError(
@@ -183,7 +186,9 @@ def make_branch(cls: type[GDEM], table: Mapping[str, Any], basedir: str) -> Bran
     pairs = _read_pairs(table.get("correlation", {}), model)
     example = "site_factors = {yield_acceleration = 0.8}"
     factors = {}
-    for key, value in _table("site_factors", table.get("site_factors", {}), example).items():
+    for key, value in _table(
+        "site_factors", table.get("site_factors", {}), example
+    ).items():
         name = YIELD_COLUMNS[0] if key in YIELD_COLUMNS else key
         if name in factors:
             raise ValueError(f"site_factors scales {name} twice; keep one name")

@@ -63,7 +63,10 @@ def _hanging_wall(c: Any, ctx: Any) -> Array:
 
 def _basin(c: Any, depth: Array) -> Array:
     deep = 1 - numpy.exp(-0.25 * (depth - 3).clip(0))
-    return c["c11"] * (depth - 1).clip(max=0) + c["c12"] * c["k3"] * numpy.exp(-0.75) * deep
+    return (
+        c["c11"] * (depth - 1).clip(max=0)
+        + c["c12"] * c["k3"] * numpy.exp(-0.75) * deep
+    )
 
 
 def _soil(c: Any, vs30: Array, rock_pga: Array) -> tuple[Array, Array]:
@@ -106,6 +109,8 @@ class CampbellBozorgnia2012(GMPE):
         mean[:] = ln_cm_per_s + _basin(c, _basin_depth(ctx)) - numpy.log(100)
         from_rock = slope * _PHI_ROCK_PGA
         at_base = numpy.sqrt(c["phi"] ** 2 - c["phi_site"] ** 2)
-        phi[:] = numpy.sqrt(c["phi"] ** 2 + from_rock * (from_rock + 2 * c["rho"] * at_base))
+        phi[:] = numpy.sqrt(
+            c["phi"] ** 2 + from_rock * (from_rock + 2 * c["rho"] * at_base)
+        )
         tau[:] = c["tau"]
         sig[:] = numpy.hypot(tau, phi)

@@ -43,7 +43,7 @@ class ClassicalGeotechCalculator(ClassicalCalculator):
         else:
             for gsims in tree.values.values():
                 job.check_branch_set(oq, gsims)
-        if not np.array_equal(*(_site_bytes(s) for s in (self.sitecol, parent["sitecol"]))):
+        if _site_bytes(self.sitecol) != _site_bytes(parent["sitecol"]):
             differing.append("sites")
         if failure.RATES in parent:
             earlier = parent["oqparam"]
@@ -59,7 +59,8 @@ class ClassicalGeotechCalculator(ClassicalCalculator):
         if differing:
             oq.raise_invalid(
                 f"the job differs from calculation {parent.calc_id} in its "
-                f"{', '.join(differing)}, which --hc would pass over; run it without --hc"
+                f"{', '.join(differing)}, which --hc would pass over; run it "
+                "without --hc"
             )
 
     def _notes(self, tree: Any) -> Iterator[str]:

@@ -44,9 +44,15 @@ def store_probabilities(dstore: Any, full_lt: Any, oq: Any) -> None:
             for i, one in enumerate(maps):
                 results[kind][one.sids, i] = one.array[:, columns, 0]
     for kind, array in results.items():
-        axis = {"stat": list(statistics)} if kind == "stats" else {"rlz_id": array.shape[1]}
+        axis = (
+            {"stat": list(statistics)}
+            if kind == "stats"
+            else {"rlz_id": array.shape[1]}
+        )
         dstore[f"{OUTPUT}/{kind}"] = array
-        dstore.set_shape_descr(f"{OUTPUT}/{kind}", site_id=len(rates), **axis, imt=measures)
+        dstore.set_shape_descr(
+            f"{OUTPUT}/{kind}", site_id=len(rates), **axis, imt=measures
+        )
 
 
 def export_csv(ekey: tuple[str, str], dstore: Any) -> list[str]:

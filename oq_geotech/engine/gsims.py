@@ -101,7 +101,7 @@ def check_measure(gsim: Any, measure: str) -> None:
         if given and wanted.name not in given:
             key = f'"{measure}"' if wanted.period else measure
             raise ValueError(
-                f"{name} does not give {measure} (it gives {', '.join(sorted(given))}). "
+                f"{name} does not give {measure}, only {', '.join(sorted(given))}. "
                 f'Name a GSIM for each measure: gsim.{key} = "..."'
             )
         if wanted.name != "SA":

@@ -116,7 +116,8 @@ def check_branch_set(oq: Any, gsims: Sequence[Any]) -> None:
             if getattr(oq, key):
                 oq.raise_invalid(
                     f"{key} does not work with branches that give different measures "
-                    f"({' and '.join(sorted(outputs))}). Remove it, or run a job for each"
+                    f"({' and '.join(sorted(outputs))}). Remove it, or run a job for "
+                    "each"
                 )
 
 

@@ -36,7 +36,7 @@ class GdemContextMaker(ContextMaker):
     """A copy of one of the engine's context makers whose GSIMs are GDEM branches."""
 
     def __init__(self, cmaker: Any, sitecol: Any) -> None:
-        vars(self).update(vars(cmaker))
+        self.__dict__ = dict(vars(cmaker))
         self.imtls = DictArray({m: [0, *cmaker.imtls[m]] for m in cmaker.imtls})
         self._branches = [adapter.branch for adapter in cmaker.gsims]
         self._curves = [m for m in cmaker.imtls if m not in DISPLACEMENTS]
@@ -90,11 +90,14 @@ class GdemContextMaker(ContextMaker):
         curves: dict[tuple[Any, str], NDArray] = {}
         with self.poe_mon:
             for g, branch in enumerate(self._branches):
-                inputs = {name: column[rows] for name, column in self._site_inputs[g].items()}
+                inputs = {
+                    name: column[rows] for name, column in self._site_inputs[g].items()
+                }
                 inputs |= {name: ctx[name] for name in branch.rupture_inputs}
                 inputs["mag"] = ctx.mag[0]
                 mean, sigma = np.stack(
-                    [shaking[branch.gsim_for(m), m] for m in branch.model.measures], axis=1
+                    [shaking[branch.gsim_for(m), m] for m in branch.model.measures],
+                    axis=1,
                 )
                 pairs = Shaking(mean, sigma.clip(LEAST_SIGMA), inputs)
                 first = self.imtls(branch.model.output).start
@@ -104,9 +107,16 @@ class GdemContextMaker(ContextMaker):
                     key = branch.gsim_for(measure), measure
                     if key not in curves:
                         curves[key] = self._shaking_curve(*key, shaking[key], ctx)
-                    yield g, self.imtls(measure).start + 1, np.arange(len(ctx)), curves[key]
+                    yield (
+                        g,
+                        self.imtls(measure).start + 1,
+                        np.arange(len(ctx)),
+                        curves[key],
+                    )
 
-    def _shaking_curve(self, gsim: Any, measure: str, values: Array, ctx: Any) -> NDArray:
+    def _shaking_curve(
+        self, gsim: Any, measure: str, values: Array, ctx: Any
+    ) -> NDArray:
         chances = np.zeros((self.imtls.L1 - 1, len(ctx)), np.float32)
         maker = self._curve_makers[measure]
         set_poes(gsim, values[:, None], maker, ctx, chances.T, slice(None))

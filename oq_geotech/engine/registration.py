@@ -48,4 +48,6 @@ def register() -> None:
     seams.wrap("commonlib.oqvalidation:OqParam.check_gsims", job.check_gsims)
     seams.wrap("commonlib.oqvalidation:OqParam.hazard_stats", weights.hazard_stats)
     seams.wrap("commonlib.readinput:get_gsim_lt", weights.get_gsim_lt)
-    seams.wrap("commonlib.readinput:get_site_collection", site_tables.get_site_collection)
+    seams.wrap(
+        "commonlib.readinput:get_site_collection", site_tables.get_site_collection
+    )

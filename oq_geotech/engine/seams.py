@@ -77,7 +77,10 @@ def mismatch() -> str | None:
             found = _find(path)
         except (AttributeError, ImportError):
             return f"this engine ({version}) has no openquake.{path}"
-        if parameters and list(inspect.signature(found).parameters) != parameters.split():
+        if (
+            parameters
+            and list(inspect.signature(found).parameters) != parameters.split()
+        ):
             return f"in this engine ({version}) openquake.{path} has changed"
     return None
 

@@ -66,8 +66,8 @@ def _read_csv(path: str) -> SiteTable:
     where = f"{path}, line {header_line}"
     if not {"lon", "lat"} <= set(header):
         raise InvalidFile(
-            f"{where}: the header is {','.join(header)!r}; it must name lon, lat and the "
-            "other columns, in lower case, with commas and no spaces between them"
+            f"{where}: the header is {','.join(header)!r}; it must name lon, lat and "
+            "the other columns, in lower case, with commas and no spaces between them"
         )
     for name in header:
         if name not in site.site_param_dt and name != "site_id":
@@ -103,7 +103,7 @@ def _read_xml(path: str) -> SiteTable:
 
 def _check_table(table: SiteTable, branches: Sequence[Branch]) -> set[str]:
     """Check one file against every branch, and return the columns that they use."""
-    used = set()
+    used: set[str] = set()
     for branch in branches:
         try:
             for columns in branch.site_columns(table.columns).values():
@@ -130,7 +130,8 @@ def _check_table(table: SiteTable, branches: Sequence[Branch]) -> set[str]:
         largest = table.columns["cohesion_mid"].astype(float).max()
         if 0 < largest < _KILOPASCALS:
             logging.warning(
-                "%s: cohesion_mid is at most %g, which looks like kPa; it is read as Pa",
+                "%s: cohesion_mid is at most %g, which looks like kPa but is read as "
+                "Pa",
                 table.path,
                 largest,
             )

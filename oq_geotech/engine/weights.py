@@ -32,8 +32,8 @@ def get_gsim_lt(original: Callable[..., Any], oq: Any, *args: Any, **kw: Any) ->
             ]
             if not sum(weights):
                 raise InvalidFile(
-                    f"{tree.filename}: no branch of {trt} gives {measure} with a weight "
-                    "above 0; add one"
+                    f"{tree.filename}: no branch of {trt} gives {measure} with a "
+                    "weight above 0; add one"
                 )
             for branch, weight in zip(region, weights, strict=True):
                 branch.weight.dic[measure] = weight / sum(weights)

@@ -137,7 +137,9 @@ class LognormalGDEM(GDEM):
             )
         still = median == 0
         return Lognormal(
-            median[()], np.where(still, 0.0, sigma)[()], np.where(still, 1.0, p_zero)[()]
+            median[()],
+            np.where(still, 0.0, sigma)[()],
+            np.where(still, 1.0, p_zero)[()],
         )
 
 

@@ -45,7 +45,9 @@ class BrayMacedoTravasarou2018(FlexibleSlope):
         if t < 0.1:
             c = -5.864 - 9.421 * t
         else:
-            slope = self._disputed("period_coefficient", period_coefficient, 3.081, 3.801)
+            slope = self._disputed(
+                "period_coefficient", period_coefficient, 3.081, 3.801
+            )
             c = -6.896 + slope * t - 0.803 * t**2
         self._median = MedianTerms(c, k, -0.390, 0.538, 3.060, -0.225, 0.550)
         self._failure = _FAILURE[t > 0.7]

@@ -1,6 +1,7 @@
 """Largest surface displacement of a slope, after Cho and Rathje (2022)."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from oq_geotech._common import Array, number
 from oq_geotech.gdem.base import LN_CM, LognormalGDEM
@@ -42,7 +43,7 @@ class ChoRathje2022PGV(LognormalGDEM):
         if hratio is None:
             self.inputs += ("hratio",)
 
-    def _geometry(self, x: Inputs) -> tuple[Array, Array]:
+    def _geometry(self, x: Inputs) -> tuple[Array, NDArray[np.bool_]]:
         period, hratio = np.broadcast_arrays(
             x.tslope if self.period is None else self.period,
             x.hratio if self.hratio is None else self.hratio,

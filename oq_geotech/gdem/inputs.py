@@ -138,7 +138,9 @@ QUANTITIES: dict[str, Number | Category] = {
         lambda x: (x >= 0) & (x <= 5),
     ),
     "cohesion_mid": _not_negative("in Pa"),
-    "friction_mid": Number("from 0 to under 90 (degrees)", lambda x: (x >= 0) & (x < 90)),
+    "friction_mid": Number(
+        "from 0 to under 90 (degrees)", lambda x: (x >= 0) & (x < 90)
+    ),
     "saturation": Number("a fraction from 0 to 1", lambda x: (x >= 0) & (x <= 1)),
     "dry_density": Number("100 or more (in kg/m3)", lambda x: x >= 100),
     "slab_thickness": _positive("in m"),

@@ -80,7 +80,9 @@ def exceedance(
     levels = np.ravel(_NOT_NEGATIVE.read("a level", np.asarray(levels)))
     for name, given in (("mean", mean), ("sigma", sigma)):
         if missing := [measure for measure in model.measures if measure not in given]:
-            raise ValueError(f"{name} lacks {', '.join(missing)}, which the model takes")
+            raise ValueError(
+                f"{name} lacks {', '.join(missing)}, which the model takes"
+            )
     for pair in correlation or {}:
         if unknown := set(pair) - set(mean):
             raise ValueError(f"correlation names {unknown.pop()}, which mean does not")

@@ -33,7 +33,9 @@ class Grid:
         number("the grid's step", self.step, above=0)
         number("the grid's upper limit", self.upper, above=0)
         if number("the grid's lower limit", self.lower) >= 0:
-            raise ValueError(f"the grid's lower limit is {self.lower}; it must be below 0")
+            raise ValueError(
+                f"the grid's lower limit is {self.lower}; it must be below 0"
+            )
 
     def cells(self, bound: float = math.inf) -> int:
         """The number of cells along one measure, within +-`bound`."""

@@ -72,7 +72,7 @@ class HazusIntegrator(Integrator):
             self.model.category(x), x.mag, self.model.largest_chance(x), start
         )
         for mag in np.unique(x.mag):
-            for category in np.flatnonzero(np.bincount(categories)):
+            for category in np.flatnonzero(np.bincount(categories)).tolist():
                 group = np.flatnonzero((categories == category) & (mags == mag))
                 for rows in batches(group, _BATCH):
                     mean, sigma = shaking.mean[0, rows], shaking.sigma[0, rows]

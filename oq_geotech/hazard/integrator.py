@@ -46,7 +46,7 @@ class Integrator(ABC):
             return
         start = np.maximum(start[reach], -self.truncation)
         for rows, chances in self.integrate(shaking.take(reach), start):
-            if np.isnan(chances).any():
+            if np.isnan(chances.sum()):
                 raise ValueError(
                     f"{type(self.model).__name__} gave NaN for shaking above its "
                     "threshold; check its equations"

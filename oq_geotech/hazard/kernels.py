@@ -33,7 +33,7 @@ _POLYNOMIAL = tuple(
     .coef[::-1]
     .astype(np.float32)
 )
-_ZERO, _ONE = np.float32(0), np.float32(1)
+_ZERO, _ONE, _NAN = np.float32(0), np.float32(1), np.float32(np.nan)
 
 
 @_compile
@@ -52,19 +52,35 @@ def normal_tail(z: np.float32) -> np.float32:
 
 @_compile
 def sum_lognormal_tails(
-    ln_levels: Single, ln_median: Single, precision: Single, weight: Single
+    ln_levels: Single,
+    ln_median: Array,
+    sigma: Array,
+    epsilon: Array,
+    terms: Array,
+    weight: Single,
 ) -> Single:
     """Sum over nodes of weight * P(D > level); (nodes, pairs) in, (levels, pairs) out.
 
-    `precision` is one over the standard deviation of ln D.
+    `terms` holds, for each pair, a constant and a slope in `epsilon` to add to
+    `ln_median`, and a variance to add to that of `sigma`. The result has one more
+    row than there are levels: the first is the sum of the weights.
     """
     nodes, pairs = weight.shape
-    total = np.zeros((len(ln_levels), pairs), np.float32)
-    for level, ln_level in enumerate(ln_levels):
-        for node in range(nodes):
+    total = np.zeros((1 + len(ln_levels), pairs), np.float32)
+    mean, precision = np.empty(pairs, np.float32), np.empty(pairs, np.float32)
+    for node in range(nodes):
+        for i in range(pairs):
+            mean[i] = ln_median[node, i] + terms[0, i] + terms[1, i] * epsilon[node, i]
+        for i in range(pairs):
+            variance = np.float32(sigma[node, i] ** 2 + terms[2, i])
+            precision[i] = _ONE / np.sqrt(variance)
+        for i in range(pairs):
+            sound = mean[i] == mean[i] and precision[i] == precision[i]
+            total[0, i] += weight[node, i] if sound else _NAN
+        for level, ln_level in enumerate(ln_levels):
             for i in range(pairs):
-                z = (ln_level - ln_median[node, i]) * precision[node, i]
-                total[level, i] += weight[node, i] * normal_tail(z)
+                z = (ln_level - mean[i]) * precision[i]
+                total[level + 1, i] += weight[node, i] * normal_tail(z)
     return total
 
 
@@ -120,6 +136,7 @@ def integrate_ramp(
 @_compile
 def add_rates(total: Single, sites: NDArray, rates: Array, chances: NDArray) -> None:
     """Add each pair's rate times its chances (levels, pairs) to its site's row."""
-    for i, site in enumerate(sites):
-        for level in range(len(chances)):
-            total[site, level] += rates[i] * chances[level, i]
+    for i in range(len(sites)):
+        row, rate = total[sites[i]], np.float32(rates[i])
+        for level in range(chances.shape[0]):
+            row[level] += rate * chances[level, i]

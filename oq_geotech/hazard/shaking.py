@@ -37,10 +37,10 @@ class Shaking:
     def __len__(self) -> int:
         return self.mean.shape[1]
 
-    def take(self, rows: NDArray | slice) -> "Shaking":
+    def take(self, rows: NDArray) -> "Shaking":
         """Some of the pairs."""
         inputs = {k: v[rows] if np.ndim(v) else v for k, v in self.inputs.items()}
-        return Shaking(self.mean[:, rows], self.sigma[:, rows], inputs)
+        return Shaking(self.mean.take(rows, 1), self.sigma.take(rows, 1), inputs)
 
     def threshold_epsilon(self, model: GDEM) -> Array:
         """The residual of the first measure below which nothing moves."""

@@ -1,0 +1,40 @@
+"""Keeps the engine offline, in one process and away from the user's data."""
+
+import atexit
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+# The engine reads these when it is imported, which is before any fixture runs.
+_scratch = Path(tempfile.mkdtemp(prefix="oq_geotech_"))
+atexit.register(shutil.rmtree, _scratch, ignore_errors=True)
+(_scratch / "openquake.cfg").write_text(
+    f"[dbserver]\nreceiver_host = 127.0.0.1\nfile = {_scratch / 'db.sqlite3'}\n"
+)
+os.environ.update(
+    CI="true",
+    OQ_CONFIG_FILE=str(_scratch / "openquake.cfg"),
+    OQ_DATADIR=str(_scratch),
+    OQ_DISTRIBUTE="no",
+)
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def database():
+    from openquake.commonlib import logs
+
+    logs.dbcmd("upgrade_db")
+
+
+@pytest.fixture
+def job(database, tmp_path):
+    from qa_tests.jobs import Job
+
+    return Job(tmp_path)

@@ -1,0 +1,150 @@
+"""Writes small jobs and runs them through the engine, in this process."""
+
+import os
+import re
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from openquake.calculators.export import export
+from openquake.commonlib import datastore, logs, readinput
+from openquake.engine import engine
+
+ROOT = Path(__file__).resolve().parent.parent
+PEER = ROOT / "demos" / "peer_bending_fault"
+ACTIVE = "Active Shallow Crust"
+LEVELS = [0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0]
+SITES = {
+    "lon": [-64.98651, -64.77466],
+    "lat": [-0.15738, -0.45686],
+    "vs30": 760.0,
+    "vs30measured": 1,
+    "z1pt0": 48.0,
+    "z2pt5": 0.607,
+    "yield_acceleration": [0.1, 0.2],
+}
+
+
+def branch(model="Jibson2007PGA", *lines, gsim="ChiouYoungs2014"):
+    return "\n".join([f"[{model}]", *([f'gsim = "{gsim}"'] if gsim else []), *lines])
+
+
+def tree_xml(branches_by_region):
+    """A GSIM logic tree. A branch is its text, or its text and weight."""
+    sets = []
+    for i, (region, branches) in enumerate(branches_by_region.items()):
+        weighted = [
+            b if isinstance(b, tuple) else (b, 1 / len(branches)) for b in branches
+        ]
+        body = "\n".join(
+            f'<logicTreeBranch branchID="b{i}{j}"><uncertaintyModel>\n{text}\n'
+            f"</uncertaintyModel><uncertaintyWeight>{weight}</uncertaintyWeight>"
+            "</logicTreeBranch>"
+            for j, (text, weight) in enumerate(weighted)
+        )
+        sets.append(
+            f'<logicTreeBranchSet uncertaintyType="gmpeModel" branchSetID="s{i}" '
+            f'applyToTectonicRegionType="{region}">\n{body}</logicTreeBranchSet>'
+        )
+    return (
+        '<nrml xmlns="http://openquake.org/xmlns/nrml/0.5">\n'
+        f'<logicTree logicTreeID="lt">{"".join(sets)}</logicTree></nrml>'
+    )
+
+
+@dataclass
+class Result:
+    calc_id: int
+
+    @property
+    def log(self):
+        """The job's log, as the engine stored it."""
+        return logs.dbcmd("get_log", self.calc_id)
+
+    def read(self, key):
+        with datastore.read(self.calc_id) as dstore:
+            value = dstore[key]
+            return value[()] if hasattr(value, "shape") else value
+
+    def curves(self, measure="Disp", kind="rlzs"):
+        """Probabilities, by site, realization (or statistic) and level."""
+        m = list(self.read("oqparam").imtls).index(measure)
+        return self.read(f"hcurves-{kind}")[:, :, m].astype(float)
+
+    def rates(self, measure="Disp", kind="rlzs"):
+        time = self.read("oqparam").investigation_time
+        return -np.log1p(-self.curves(measure, kind)) / time
+
+    def failure(self, kind="rlzs"):
+        """Probabilities, by site, realization (or statistic) and measure."""
+        return self.read(f"failure_probability/{kind}").astype(float)
+
+    def export(self, key, folder):
+        """The exported tables, by file name without the calculation's number."""
+        with datastore.read(self.calc_id) as dstore:
+            dstore.export_dir = str(folder)
+            paths = export((key, "csv"), dstore)
+        return {
+            re.sub(r"_\d+$", "", Path(path).stem): pd.read_csv(path, comment="#")
+            for path in paths
+        }
+
+
+def run(path, **overrides):
+    """What oq engine --run does, once it has read its command line.
+
+    An override that is None takes its key out of the job.
+    """
+    texts = {
+        key: os.path.relpath(value, path.parent)
+        if isinstance(value, Path)
+        else str(value)
+        for key, value in overrides.items()
+        if value is not None
+    }
+    keys = readinput.get_params(str(path), texts)
+    for key in overrides.keys() - texts.keys():
+        keys.pop(key, None)
+        keys["inputs"].pop(key.rpartition("_")[0], None)
+    [log] = engine.create_jobs([keys], "warn")
+    engine.run_calc(log)
+    return Result(log.calc_id)
+
+
+class Job:
+    """The PEER fault, coarsely meshed, with whatever a test changes."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        shutil.copy(PEER / "source_model.xml", folder)
+
+    def write(self, *branches, sites=None, regions=None, **keys):
+        """`sites` changes or drops (None) columns, or is the file's whole text."""
+        tree = tree_xml(regions or {ACTIVE: branches or [branch()]})
+        (self.folder / "tree.xml").write_text(tree)
+        if not isinstance(sites, str):
+            columns = {
+                k: v for k, v in (SITES | (sites or {})).items() if v is not None
+            }
+            sites = pd.DataFrame(columns).to_csv(index=False)
+        (self.folder / "sites.csv").write_text(sites)
+        keys = {
+            "calculation_mode": "classical_geotech",
+            "site_model_file": "sites.csv",
+            "source_model_file": "source_model.xml",
+            "gsim_logic_tree_file": "tree.xml",
+            "rupture_mesh_spacing": 3,
+            "intensity_measure_types_and_levels": keys.pop("levels", {"Disp": LEVELS}),
+            "investigation_time": 1,
+            "truncation_level": 3,
+            "maximum_distance": 200,
+            "individual_rlzs": "true",
+        } | keys
+        lines = [f"{key} = {value}" for key, value in keys.items() if value is not None]
+        (self.folder / "job.ini").write_text("\n".join(["[general]", *lines, ""]))
+        return self.folder / "job.ini"
+
+    def run(self, *branches, **changes):
+        return run(self.write(*branches, **changes))
