@@ -163,14 +163,16 @@ def compare_jobs(scratch, setting, repeats):
     engine = job("engine", [], 5000)
     one = job("one GDEM", THREE_MEASURES, 5000)
     five = job("five GDEMs", FIVE_MODELS, 5000)
-    large = job("one GDEM at 50000 sites", THREE_MEASURES, 50_000, repeats=1)
-    for name, ratios, target in [
+    rows = [
         ("one GDEM / engine", one / engine, "time 1, memory 1.5"),
         ("five GDEMs / one", five / one, "time 2"),
-        ("50000 sites / 5000", large / one, "time 10"),
-    ]:
+    ]
+    if setting == "regional":
+        large = job("one GDEM at 50000 sites", THREE_MEASURES, 50_000, repeats=1)
+        rows.append(("50000 sites / 5000", large / one, "time about 10"))
+    for name, ratios, target in rows:
         figures = "".join(f"{ratio:11.2f}" for ratio in ratios)
-        print(f"  {name:24}{figures}   at most: {target}")
+        print(f"  {name:24}{figures}   target: {target}")
 
 
 def double_integral(levels, mean, sigma, ky, rho, truncation, nodes):
@@ -241,12 +243,12 @@ def compare_integrators():
     print(f"Per pair, PGA-PGV model, 20 levels, largest relative error {target:.0e}:")
     print(f"  fast integrator {quick * 1e6:.2f} us")
     print(f"  double integral {slow * 1e6:.0f} us, on the least Gauss grid, {nodes}")
-    print(f"  ratio {slow / quick:.0f}   at least: 100")
+    print(f"  ratio {slow / quick:.0f}   target: at least 100")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=2, help="best of this many runs")
+    parser.add_argument("--repeats", type=int, default=1, help="best of this many runs")
     repeats = parser.parse_args().repeats
     warnings.simplefilter("ignore")
     compare_integrators()

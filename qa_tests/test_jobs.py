@@ -398,6 +398,4 @@ def test_magnitudes_out_of_range_warn(job):
     source = job.folder / "source_model.xml"
     source.write_text(source.read_text().replace("6.75", "7.8"))
     result = job.run(branch("Jibson2007PGAMag"))
-    assert any(
-        "mag is outside its range, 5.3 to 7.6" in text for text in result.log
-    )
+    assert any("mag is outside its range, 5.3 to 7.6" in text for text in result.log)

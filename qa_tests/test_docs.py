@@ -1,0 +1,36 @@
+"""The manual, against the code."""
+
+import doctest
+import re
+
+import pytest
+
+from oq_geotech.engine.job import KEYS
+from qa_tests.jobs import ROOT
+from qa_tests.models import CLASSES
+
+DOC = ROOT / "doc"
+
+
+def test_python_examples():
+    result = doctest.testfile(
+        str(DOC / "python.md"), module_relative=False, encoding="utf-8"
+    )
+    assert result.attempted and not result.failed
+
+
+def test_every_model_and_key_is_listed():
+    for page, names in [
+        ("models.md", [c.__name__ for c in CLASSES]),
+        ("jobs.md", KEYS),
+    ]:
+        text = (DOC / page).read_text(encoding="utf-8")
+        assert [name for name in names if f"| `{name}`" not in text] == []
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(DOC.glob("*.md"))], ids=lambda p: p.name
+)
+def test_links(page):
+    targets = re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
