@@ -1,4 +1,4 @@
-# make demo | test | benchmark. Each sets up what it needs in a virtual environment.
+# make demo | demo-region | test | benchmark. Each sets up what it needs in a virtual environment.
 # For the other supported engine: make test ENGINE=3.26.2
 
 PYTHON ?= python3
@@ -7,13 +7,19 @@ VENV ?= .venv-$(ENGINE)
 BIN = $(VENV)/bin
 PIP = $(BIN)/python -m pip install --quiet
 PEER = demos/peer_bending_fault
+REGION = demos/du_wang_region
 
-.PHONY: demo test benchmark install clean
+.PHONY: demo demo-region test benchmark install clean
 
 demo: install
 	$(BIN)/oq engine --run $(PEER)/job.ini --exports csv --log-level warn
 	$(BIN)/oq engine --run $(PEER)/job_yield_accelerations.ini --exports csv --log-level warn
 	@$(BIN)/python $(PEER)/plot.py
+
+demo-region: install
+	for job in $(REGION)/job*.ini; do \
+	    $(BIN)/oq engine --run $$job --exports csv --log-level warn || exit; done
+	@$(BIN)/python $(REGION)/plot.py
 
 test: $(VENV)/test-tools
 	$(BIN)/ruff check .
@@ -22,7 +28,8 @@ test: $(VENV)/test-tools
 	$(BIN)/python -m pytest $(PYTEST_ARGS)
 
 benchmark: install
-	$(BIN)/python benchmarks/classical.py
+	$(BIN)/python -m benchmarks.classical
+	$(BIN)/python -m benchmarks.fields
 
 install: $(VENV)/installed
 

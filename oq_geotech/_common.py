@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import warnings
 from collections.abc import Iterable
 from numbers import Real
 
@@ -9,6 +10,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Single = NDArray[np.float32]
+
+
+class ModelWarning(UserWarning):
+    """A model is used outside its range, or relies on an unconfirmed number."""
+
+
+warned: set[str] = set()
+
+
+def warn_once(message: str, depth: int = 1) -> None:
+    """Warn once in a process, at the user's line: `depth` calls above the caller."""
+    if message not in warned:
+        warned.add(message)
+        warnings.warn(message, ModelWarning, stacklevel=depth + 2)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

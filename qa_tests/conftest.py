@@ -13,6 +13,7 @@ from hypothesis import settings
 _scratch = Path(tempfile.mkdtemp(prefix="oq_geotech_"))
 atexit.register(shutil.rmtree, _scratch, ignore_errors=True)
 (_scratch / "openquake.cfg").write_text(
+    "[distribution]\nserialize_jobs = 0\n"  # or a failed job could hold up the next
     f"[dbserver]\nreceiver_host = 127.0.0.1\nfile = {_scratch / 'db.sqlite3'}\n"
 )
 os.environ.update(

@@ -81,13 +81,27 @@ class Result:
         """Probabilities, by site, realization (or statistic) and measure."""
         return self.read(f"failure_probability/{kind}").astype(float)
 
+    def fields(self, measure):
+        """The stored values, by event and site; NaN where there is no row."""
+        eid, sid, values = (
+            self.read(f"gmf_data/{key}") for key in ("eid", "sid", measure)
+        )
+        table = np.full(
+            (len(self.read("events")), len(self.read("sitecol/sids"))), np.nan
+        )
+        table[eid, sid] = values
+        assert np.count_nonzero(~np.isnan(table)) == len(values)
+        return table
+
     def export(self, key, folder):
         """The exported tables, by file name without the calculation's number."""
         with datastore.read(self.calc_id) as dstore:
             dstore.export_dir = str(folder)
             paths = export((key, "csv"), dstore)
         return {
-            re.sub(r"_\d+$", "", Path(path).stem): pd.read_csv(path, comment="#")
+            re.sub(r"_\d+$", "", Path(path).stem): pd.read_csv(
+                path, comment="#", dtype={"area_ratio": str}, na_values="NAN"
+            )
             for path in paths
         }
 
@@ -108,7 +122,7 @@ def run(path, **overrides):
     for key in overrides.keys() - texts.keys():
         keys.pop(key, None)
         keys["inputs"].pop(key.rpartition("_")[0], None)
-    [log] = engine.create_jobs([keys], "warn")
+    [log] = engine.create_jobs([keys], "info")
     engine.run_calc(log)
     return Result(log.calc_id)
 
@@ -148,3 +162,22 @@ class Job:
 
     def run(self, *branches, **changes):
         return run(self.write(*branches, **changes))
+
+    def event_based(self, *branches, years=300_000, **changes):
+        """The fault has 3.3 events in 1000 years."""
+        keys = {
+            "calculation_mode": "event_based_geotech",
+            "ses_per_logic_tree_path": years,
+        }
+        return self.run(*branches, **keys | changes)
+
+    def scenario(self, *branches, fields=2000, at=(-65.0, -0.2), **changes):
+        rupture = {"lon": at[0], "lat": at[1], "dep": 8, "mag": 6.5, "rake": 0}
+        keys = {
+            "calculation_mode": "scenario_geotech",
+            "rupture_dict": rupture | {"strike": 0, "dip": 90},
+            "number_of_ground_motion_fields": fields,
+            "source_model_file": None,
+            "investigation_time": None,
+        }
+        return self.run(*branches, **keys | changes)

@@ -5,7 +5,9 @@ import re
 
 import pytest
 
-from oq_geotech.engine.job import KEYS
+from oq_geotech.engine.keys import KEYS
+from oq_geotech.engine.residuals import MODELS
+from oq_geotech.engine.seams import CLASSICAL
 from qa_tests.jobs import ROOT
 from qa_tests.models import CLASSES
 
@@ -22,7 +24,9 @@ def test_python_examples():
 def test_every_model_and_key_is_listed():
     for page, names in [
         ("models.md", [c.__name__ for c in CLASSES]),
-        ("jobs.md", KEYS),
+        ("jobs.md", [key for key in KEYS if CLASSICAL in KEYS[key].modes]),
+        ("fields.md", [key for key in KEYS if CLASSICAL not in KEYS[key].modes]),
+        ("fields.md", MODELS),
     ]:
         text = (DOC / page).read_text(encoding="utf-8")
         assert [name for name in names if f"| `{name}`" not in text] == []
@@ -32,5 +36,5 @@ def test_every_model_and_key_is_listed():
     "page", [ROOT / "README.md", *sorted(DOC.glob("*.md"))], ids=lambda p: p.name
 )
 def test_links(page):
-    targets = re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8"))
+    targets = re.findall(r"\]\((?!https)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -18,7 +18,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from qa_tests.jobs import LEVELS, PEER, ROOT, branch
+from qa_tests.jobs import LEVELS, PEER, ROOT, branch, run
 
 OQ = Path(sysconfig.get_path("scripts"), "oq")
 ENGINE_DEMOS = Path(sys.prefix, "demos")
@@ -112,6 +112,25 @@ def test_wheel(installed, tmp_path):
     installed.run(OQ, "export", "failure_probability", "-d", installed.folder)
     [path] = installed.folder.glob("failure_probability-mean_*.csv")
     assert pd.read_csv(path, comment="#").equals(tables["failure_probability-mean"])
+
+
+def test_workers_draw_the_fields_of_one_process(installed, job, tmp_path):
+    """With a model whose tables the wheel must carry."""
+    path = job.write(
+        branch("SaygiliRathje2008PGAPGV"),
+        branch("HazusLandslide"),
+        calculation_mode="event_based_geotech",
+        ses_per_logic_tree_path=500_000,
+        ground_motion_correlation_model="DuNing2021LMC",
+        field_sampler="sparse",
+        area_ratios="any all",
+    )
+    log, tables = installed.run_jobs(tmp_path / "workers", path)
+    assert "processpool workers" in log
+    alone = run(path)
+    for key in ("regional_hazard", "gmf_data"):
+        for name, table in alone.export(key, tmp_path).items():
+            assert table.equals(tables[name]), name
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")

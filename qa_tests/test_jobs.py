@@ -13,7 +13,7 @@ from openquake.hazardlib.contexts import ContextMaker
 from openquake.hazardlib.gsim.chiou_youngs_2014 import ChiouYoungs2014
 
 from oq_geotech.hazard import exceedance
-from qa_tests.jobs import LEVELS, SITES, branch, run
+from qa_tests.jobs import ACTIVE, LEVELS, SITES, branch, run
 from qa_tests.models import ARGUMENTS, MODELS, name_of
 
 CB14 = "CampbellBozorgnia2014"
@@ -221,6 +221,25 @@ class TestSites:
         moved = {"lon": [-64.78], "lat": [-0.45], "yield_acceleration": STRENGTH_KY[1]}
         same(run(path), job.run(sites=moved))
 
+    def test_a_region_without_sources_needs_no_columns(self, job):
+        idle = branch("ChoRathje2022PGV", "period = 0.3")
+        logic_tree = (
+            '<nrml xmlns="http://openquake.org/xmlns/nrml/0.5">'
+            '<logicTree logicTreeID="a">'
+            '<logicTreeBranchSet uncertaintyType="sourceModel" branchSetID="b">'
+            '<logicTreeBranch branchID="c"><uncertaintyModel>source_model.xml'
+            "</uncertaintyModel><uncertaintyWeight>1</uncertaintyWeight></logicTreeBranch>"
+            "</logicTreeBranchSet></logicTree></nrml>"
+        )
+        (job.folder / "sources.xml").write_text(logic_tree)
+        keys = {
+            "source_model_file": None,
+            "source_model_logic_tree_file": "sources.xml",
+        }
+        same(
+            job.run(regions={ACTIVE: [branch()], "Volcanic": [idle]}, **keys), job.run()
+        )
+
     def test_site_model_in_xml(self, job):
         rows = "".join(
             f'<site lon="{lon}" lat="{lat}" vs30="760" vs30Type="measured" z1pt0="48" '
@@ -347,6 +366,8 @@ class TestParents:
         [
             ([branch("AmbraseysMenu1988")], {}, "its logic tree"),
             ([], {"sites": {"yield_acceleration": 0.3}}, "its sites"),
+            ([], {"maximum_distance": 8}, "its maximum_distance"),
+            ([], {"rupture_mesh_spacing": 2}, "its rupture_mesh_spacing"),
             ([], {"truncation_level": 2}, "its truncation_level"),
             ([], {"levels": {"Disp": LEVELS[1:]}}, "levels .* are different"),
         ],
@@ -378,17 +399,25 @@ def test_warnings_reach_the_log_once(job):
     result = job.run(
         branch(model),
         branch(model, gsim=CB14),
-        branch("AmbraseysMenu1988", "correlation.PGA.PGV = 0.5"),
+        branch(
+            "AmbraseysMenu1988",
+            "correlation.PGA.PGV = 0.5",
+            f'gsim = {{PGA = "{CB14}", PGV = "{CB14}"}}',
+            gsim=None,
+        ),
         sites={"yield_acceleration": [0.02, 0.2]},
         levels={"Disp": [0.001, 0.01]},
         poes=0.001,
         gdem_grid_step=0.2,
+        area_ratios="any",
     )
     for expected in (
         f"{model}: the published sigma is unconfirmed",
         f"{model} is extrapolated: yield_acceleration",
         "AmbraseysMenu1988 does not use correlation.PGA.PGV",
+        "AmbraseysMenu1988 does not use gsim.PGV",
         "gdem_grid_step has no effect",
+        "area_ratios has no effect in classical_geotech",
         "At 2 site(s) a map of Disp for poe=0.001 stops at the highest level",
     ):
         assert sum(expected in text for text in result.log) == 1, expected

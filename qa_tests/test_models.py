@@ -11,8 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from oq_geotech import gdem
-from oq_geotech.gdem import base
+from oq_geotech import _common, gdem
 from qa_tests.models import CLASSES, MODELS, name_of
 
 REFERENCE = [
@@ -212,7 +211,7 @@ class TestWarnings:
         ],
     )
     def test_an_assumption_warns_once_unless_overridden(self, cls, fixed, overrides):
-        base._warn_once.cache_clear()
+        _common.warned.clear()
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             cls(**fixed, **overrides)(**VALUES)

@@ -80,6 +80,19 @@ def refused(job, monkeypatch):
             branch("SaygiliRathje2008PGAPGVIa", "correlation.PGV.IA = -0.5", gsim=CB14),
             r"PGA-IA 0.91 \(default\), PGV-IA -0.5 is not positive semidefinite",
         ),
+        (branch("Jibson2007Ia", gsim="WangEtAl2025"), "a magnitude as its sigma"),
+        (
+            branch("Jibson2007PGA", f"gsim.MultiGMPE.PGA.{CB14} = {{}}", **NO_GSIM),
+            "MultiGMPE, which the engine cannot",
+        ),
+        (
+            branch(
+                "Jibson2007PGA",
+                "gsim.ModifiableGMPE.gmpe.AvgPoeGMPE.a.SadighEtAl1997.weight = 1",
+                **NO_GSIM,
+            ),
+            "AvgPoeGMPE, which averages",
+        ),
         (branch("Jibson2007Ia", gsim="MacedoEtAl2019SInter"), "conditional on another"),
         (
             branch(
@@ -171,13 +184,29 @@ def test_branches(refused, text, message):
             {"hratio": 0.5, "tslope": [0.3, 2]},
             ", line 3: tslope is 2",
         ),
-        ("Jibson2007PGA", f"#a\n{HEADER}\n-65,0,760,1,48,0\n", ", line 4: yield_acc"),
+        ("Jibson2007PGA", f"#a=1\n{HEADER}\n-65,0,760,1,48,0\n", ", line 4: yield_acc"),
         (
             "Jibson2007PGA",
             f"{HEADER}-65,0,760,1,48,0,1\n",
             ", line 2: it has 7 values for 6",
         ),
         ("Jibson2007PGA", "lon;lat;ky\n-65;0;0,1\n", ", line 1: the header is"),
+        ("Jibson2007PGA", {"vs30": [760, 0]}, ", line 3: vs30 is 0"),
+        (
+            "Jibson2007PGA",
+            f"# Slopes\n{HEADER}-65,0,760,1,48,1\n",
+            ", line 1: .*comments",
+        ),
+        (
+            "Jibson2007PGA",
+            '"lon","lat","ky"\n-65,0,0.1\n',
+            ", line 1: .*remove the quotes",
+        ),
+        (
+            "HazusLandslide",
+            {"landslide_susc_cat": "     VIII"},
+            ", line 2: .*at most 8",
+        ),
         ("Jibson2007PGA", HEADER, ": it needs a header and at least one site"),
     ],
 )
@@ -223,9 +252,8 @@ def test_site_factors(refused):
     ],
 )
 def test_the_engines_modes(refused, mode, keys):
-    message = (
-        f"Jibson2007PGA .* {mode} cannot use. Set calculation_mode = classical_geotech"
-    )
+    proper = "event_based" if mode == "event_based" else "classical"
+    message = f"Jibson2007PGA .* {mode} cannot use. Set calculation_mode = {proper}_geo"
     refused(message, calculation_mode=mode, **keys)
 
 
@@ -242,6 +270,14 @@ def test_the_engines_modes(refused, mode, keys):
         ({"truncation_level": None}, "truncation_level is missing"),
         ({"gsim_logic_tree_file": None}, "gsim_logic_tree_file is missing"),
         ({"collapse_gsim_logic_tree": "s0"}, "collapse_gsim_logic_tree does not work"),
+        (
+            {
+                "prefer_global_site_params": "true",
+                "reference_vs30_value": 700,
+                "region_grid_spacing": 9,
+            },
+            "would not carry the site columns",
+        ),
         ({"gdem_integrator": "quick"}, r"expected fast\|grid"),
         ({"gdem_grid_limits": "3"}, "a lower and an upper limit.*gdem_grid_limits"),
         ({"gdem_grid_limits": "1 3"}, "lower limit is 1.0; it must be below 0"),

@@ -2,11 +2,12 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from oq_geotech._common import Array, number
+from oq_geotech.correlation.lmc import ROUNDING, check_semidefinite
 
 Pairs = Mapping[tuple[str, str], float]
 
@@ -38,7 +39,8 @@ _AGAINST_SA = {
 }
 
 
-def _default(first: str, second: str) -> float:
+def default_correlation(first: str, second: str) -> float:
+    """The published correlation of two measures; ValueError if there is none."""
     first, second = sorted((first, second))
     if (first, second) in _DEFAULTS:
         return _DEFAULTS[first, second]
@@ -48,38 +50,63 @@ def _default(first: str, second: str) -> float:
             segments = _AGAINST_SA[first]
             _, a, b, c, d = next((s for s in segments if period < s[0]), segments[-1])
             return (a + b) / 2 - (a - b) / 2 * math.tanh(d * math.log(period / c))
-    raise ValueError(
-        f"there is no default correlation between {first} and {second}; give one"
-    )
+    raise ValueError(f"there is no default correlation between {first} and {second}")
 
 
-def correlation_matrix(measures: Sequence[str], given: Pairs) -> Array:
-    """The correlation matrix of `measures`, with defaults for pairs not `given`."""
+def _by_pair(given: Pairs, key: str) -> dict[frozenset[str], float]:
     values: dict[frozenset[str], float] = {}
     for (first, second), raw in given.items():
-        name = f"correlation.{first}.{second}"
+        name = f"{key}.{first}.{second}"
         if first == second:
             raise ValueError(f"{name} pairs a measure with itself; remove it")
         value = number(name, raw, within=(-1, 1))
         other = values.setdefault(frozenset((first, second)), value)
         if other != value:
             raise ValueError(
-                f"{name} is {value}, but correlation.{second}.{first} is {other}; "
-                "give the pair once"
+                f"{name} is {value}, but {key}.{second}.{first} is {other}; give the "
+                "pair once"
             )
+    return values
+
+
+def correlation_matrix(
+    measures: Sequence[str],
+    given: Pairs,
+    default: Callable[[str, str], float] = default_correlation,
+    key: str = "correlation",
+) -> Array:
+    """The correlation matrix of `measures`. `key` is the user's name for `given`."""
+    values = _by_pair(given, key)
     matrix = np.eye(len(measures))
     described = []
     for (i, first), (j, second) in itertools.combinations(enumerate(measures), 2):
         pair = frozenset((first, second))
-        value = values[pair] if pair in values else _default(first, second)
+        value = values[pair] if pair in values else default(first, second)
         matrix[i, j] = matrix[j, i] = value
         origin = "" if pair in values else " (default)"
         described.append(f"{first}-{second} {value:g}{origin}")
-    smallest = np.linalg.eigvalsh(matrix)[0]
-    if smallest < -1e-10:
-        raise ValueError(
-            f"the correlation matrix of {', '.join(described)} is not positive "
-            f"semidefinite (smallest eigenvalue {smallest:.3g}); no measures can be "
-            "correlated like that, so take the values from one study"
-        )
+    check_semidefinite(
+        matrix,
+        f"the {key} matrix of {', '.join(described)}",
+        "no measures can be correlated like that, so take the values from one study",
+    )
     return matrix
+
+
+def _power(matrix: Array, exponent: float, floor: float = 0) -> Array:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * values.clip(floor) ** exponent) @ vectors.T
+
+
+def make_valid(matrix: Array, fixed: int) -> Array:
+    """A valid correlation matrix near `matrix`, with the same first `fixed` measures.
+
+    Defaults come from separate studies, and need not fit together. Negative
+    eigenvalues are dropped, and a congruence then restores what must not change.
+    """
+    if np.linalg.eigvalsh(matrix)[0] >= -ROUNDING:
+        return matrix
+    valid, block = _power(matrix, 1, floor=1e-9), np.s_[:fixed, :fixed]
+    restore = np.diag(valid.diagonal() ** -0.5)
+    restore[block] = _power(matrix[block], 0.5) @ _power(valid[block], -0.5)
+    return restore @ valid @ restore.T

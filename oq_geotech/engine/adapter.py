@@ -18,7 +18,7 @@ from openquake.hazardlib.gsim.base import registry as gsim_registry
 
 from oq_geotech._common import suggest
 from oq_geotech.engine.branch import Branch, make_branch
-from oq_geotech.engine.seams import CLASSICAL
+from oq_geotech.engine.seams import MODES
 from oq_geotech.gdem.base import registry as gdem_registry
 
 #: Installed packages list the modules that define their own models under this name.
@@ -55,7 +55,7 @@ class GdemAdapter(GMPE):
     def compute(self, ctx: numpy.recarray, *results: Any) -> None:
         raise TypeError(
             f"{type(self).__name__} is a displacement model and gives no shaking. "
-            f"Use it in a branch of its own, with calculation_mode = {CLASSICAL}"
+            f"Use it in a branch of its own, in {' or '.join(MODES)}"
         )
 
 

@@ -10,8 +10,14 @@ from numpy.typing import NDArray
 from openquake.hazardlib.contexts import KNOWN_DISTANCES
 
 from oq_geotech._common import Array, number, suggest
-from oq_geotech.correlation.same_site import correlation_matrix
-from oq_geotech.engine.gsims import ANY, check_measure, measure_name, read_gsims
+from oq_geotech.correlation.same_site import Pairs, correlation_matrix
+from oq_geotech.engine.gsims import (
+    ANY,
+    check_measure,
+    measure_name,
+    read_gsims,
+    read_pairs,
+)
 from oq_geotech.gdem.base import DISPLACEMENTS, GDEM
 from oq_geotech.gdem.infinite_slope import (
     STRENGTH_COLUMNS,
@@ -32,8 +38,8 @@ class Branch:
     gsims: Mapping[str, Any]
     correlation: Array
     site_factors: Mapping[str, float]
-    #: Correlations that were given for measures that the model does not take.
-    unused: tuple[str, ...]
+    #: The correlations as they were given, for these measures or others.
+    pairs: Pairs
 
     @property
     def name(self) -> str:
@@ -121,12 +127,6 @@ class Branch:
         return inputs
 
 
-def _table(key: str, value: Any, example: str) -> dict[str, Any]:
-    if not isinstance(value, dict):
-        raise ValueError(f"{key} is {value!r}; write it like {example}")
-    return value
-
-
 def _make_model(cls: type[GDEM], arguments: dict[str, Any]) -> GDEM:
     parameters = inspect.signature(cls).parameters
     if not any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
@@ -157,25 +157,6 @@ def _make_model(cls: type[GDEM], arguments: dict[str, Any]) -> GDEM:
     return model
 
 
-def _read_pairs(value: Any, model: GDEM) -> dict[tuple[str, str], float]:
-    def measure(text: str) -> str:
-        name = measure_name(text)
-        if name is None:
-            raise ValueError(
-                f"correlation: {text} is not an intensity measure."
-                f"{suggest(text, model.measures)}"
-            )
-        # A bare SA stands for the model's own period.
-        return next((m for m in model.measures if m.startswith(f"{name}(")), name)
-
-    example = "correlation.PGA.PGV = 0.6"
-    return {
-        (measure(first), measure(second)): rho
-        for first, row in _table("correlation", value, example).items()
-        for second, rho in _table(f"correlation.{first}", row, example).items()
-    }
-
-
 def make_branch(cls: type[GDEM], table: Mapping[str, Any], basedir: str) -> Branch:
     """Build and check a branch from its TOML table; files are relative to `basedir`."""
     model = _make_model(cls, {k: v for k, v in table.items() if k not in _KEYS})
@@ -183,12 +164,19 @@ def make_branch(cls: type[GDEM], table: Mapping[str, Any], basedir: str) -> Bran
         raise ValueError(
             'it names no GSIM. Below the name in brackets, add a line gsim = "..."'
         )
-    pairs = _read_pairs(table.get("correlation", {}), model)
-    example = "site_factors = {yield_acceleration = 0.8}"
-    factors = {}
-    for key, value in _table(
-        "site_factors", table.get("site_factors", {}), example
-    ).items():
+    pairs = read_pairs(
+        table.get("correlation", {}),
+        "correlation",
+        "correlation.PGA.PGV = 0.6",
+        model.measures,
+    )
+    given, factors = table.get("site_factors", {}), {}
+    if not isinstance(given, dict):
+        raise ValueError(
+            f"site_factors is {given!r}; write it like site_factors.yield_acceleration "
+            "= 0.8"
+        )
+    for key, value in given.items():
         name = YIELD_COLUMNS[0] if key in YIELD_COLUMNS else key
         if name in factors:
             raise ValueError(f"site_factors scales {name} twice; keep one name")
@@ -198,11 +186,7 @@ def make_branch(cls: type[GDEM], table: Mapping[str, Any], basedir: str) -> Bran
         read_gsims(table["gsim"], basedir),
         correlation_matrix(model.measures, pairs),
         factors,
-        tuple(
-            f"correlation.{first}.{second}"
-            for first, second in pairs
-            if not {first, second} <= set(model.measures)
-        ),
+        pairs,
     )
     for measure in model.measures:
         check_measure(branch.gsim_for(measure), measure)

@@ -1,7 +1,7 @@
 """The GSIMs that a GDEM names: reading them, and checking that they can serve it."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import toml
@@ -20,6 +20,12 @@ _MIXTURES = {
     "weights": "averages the probabilities of several GSIMs",
     "weights_signs": "averages the probabilities of three shifted medians",
 }
+_BROKEN = {
+    "MultiGMPE": "the engine cannot evaluate for two measures. Name a GSIM for each "
+    'in a displacement model: gsim.PGA = "..."',
+    "WangEtAl2025": "returns a magnitude as its sigma in engines 3.25 and 3.26. Name "
+    "another GSIM",
+}
 
 
 def measure_name(text: str) -> str | None:
@@ -32,6 +38,49 @@ def measure_name(text: str) -> str | None:
         return str(imt.from_string(text).string)
     except (KeyError, NameError, ValueError):
         return None
+
+
+def read_pairs(
+    table: Any, key: str, example: str, own: Sequence[str] = ()
+) -> dict[tuple[str, str], float]:
+    """Numbers by pair of measures. A bare SA stands for the period among `own`."""
+
+    def rows(value: Any, name: str) -> Iterator[tuple[str, Any]]:
+        if not isinstance(value, dict):
+            raise ValueError(f"{name} is {value!r}; write it like {example}")
+        for text, entry in value.items():
+            measure = measure_name(str(text))
+            if measure is None:
+                nearest = suggest(str(text), [*own, "PGA", "PGV", "IA"])
+                raise ValueError(f"{key}: {text} is not an intensity measure.{nearest}")
+            yield next((m for m in own if m.startswith(f"{measure}(")), measure), entry
+
+    return {
+        (first, second): rho
+        for first, row in rows(table, key)
+        for second, rho in rows(row, f"{key}.{first}")
+    }
+
+
+def _layers(gsim: Any) -> Iterator[Any]:
+    """A GSIM, and those that it modifies."""
+    while hasattr(gsim, "compute"):
+        yield gsim
+        gsim = getattr(gsim, "gmpe", None)
+
+
+def check_lognormal(gsim: Any, key: str) -> None:
+    """Raise ValueError unless the GSIM's mean and sigma describe its shaking."""
+    for layer in _layers(gsim):
+        name = type(layer).__name__
+        if name in _BROKEN:
+            raise ValueError(f"{key} is {name}, which {_BROKEN[name]}")
+        for attribute, fault in _MIXTURES.items():
+            if hasattr(layer, attribute):
+                raise ValueError(
+                    f"{key} is {name}, which {fault}, but each measure needs one "
+                    "lognormal distribution. Give each component a branch"
+                )
 
 
 def _read_gsim(key: str, value: Any, basedir: str) -> Any:
@@ -52,12 +101,7 @@ def _read_gsim(key: str, value: Any, basedir: str) -> Any:
         gsim = valid.gsim(text, basedir)
     except Exception as error:  # a GSIM's constructor may raise anything
         raise ValueError(f"{key}: {name} cannot be set up: {error}") from error
-    for attribute, fault in _MIXTURES.items():
-        if hasattr(gsim, attribute):
-            raise ValueError(
-                f"{key} is {name}, which {fault}, but a displacement model needs one "
-                "lognormal distribution of shaking. Give each component a branch"
-            )
+    check_lognormal(gsim, key)
     if gsim.conditional:
         raise ValueError(
             f"{key} is {name}, which is conditional on another GSIM. Name it inside a "
@@ -81,13 +125,6 @@ def read_gsims(value: Any, basedir: str) -> dict[str, Any]:
             )
         gsims[measure] = _read_gsim(f"gsim.{key}", entry, basedir)
     return gsims
-
-
-def _layers(gsim: Any) -> Iterator[Any]:
-    """A GSIM, and the one that it modifies."""
-    while hasattr(gsim, "compute"):
-        yield gsim
-        gsim = getattr(gsim, "gmpe", None)
 
 
 def check_measure(gsim: Any, measure: str) -> None:

@@ -1,56 +1,48 @@
-"""The plugin's keys in job.ini, and the checks of a job against its branches."""
+"""The checks of a job's keys and branches, which run as job.ini is read."""
 
+import logging
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from openquake.hazardlib import InvalidFile, valid
 
-from oq_geotech._common import number
+from oq_geotech.engine import keys, residuals
 from oq_geotech.engine.adapter import GdemAdapter
 from oq_geotech.engine.branch import Branch
-from oq_geotech.engine.gsims import check_measure
-from oq_geotech.engine.seams import CLASSICAL, MODES
+from oq_geotech.engine.gsims import check_lognormal, check_measure
+from oq_geotech.engine.seams import CLASSICAL, EVENT_BASED, FIELD_MODES, MODES, SCENARIO
 from oq_geotech.gdem.base import DISPLACEMENTS
 from oq_geotech.hazard.displacement import has_fast_form
 from oq_geotech.hazard.grid import Grid, count_points
 
-
-def grid_limits(text: str) -> list[float]:
-    """Two numbers; in brackets too, which is how the engine writes a job back."""
-    limits = [float(word) for word in text.strip("[]").replace(",", " ").split()]
-    if len(limits) != 2:
-        raise ValueError("it takes a lower and an upper limit, such as -5 5")
-    Grid(*limits)
-    return limits
-
-
-def grid_step(text: str) -> float:
-    return number("the step", float(text), above=0)
-
-
-#: Each key's validator and default.
-KEYS: dict[str, tuple[Callable[[str], Any], Any]] = {
-    "gdem_integrator": (valid.Choice("fast", "grid"), "fast"),
-    "gdem_grid_limits": (grid_limits, [Grid.lower, Grid.upper]),
-    "gdem_grid_step": (grid_step, Grid.step),
-}
-
-# The engine's keys that would give a wrong displacement, each with its mend.
+# The engine's keys that would be passed over or give a wrong result: the modes that
+# refuse each, and a way round.
 _REFUSED_KEYS = {
-    "collapse_gsim_logic_tree": "use use_rates = true for a fast mean",
-    "site_labels": "run each group of sites as a job",
-    "secondary_perils": "those models are for the engine's event-based modes",
+    "collapse_gsim_logic_tree": (MODES, "use use_rates = true for a fast mean"),
+    "site_labels": (MODES, "run each group of sites as a job"),
+    "secondary_perils": (MODES, "those models are for the engine's own modes"),
+    "amplification_file": (MODES, "let the GSIM amplify the shaking through vs30"),
+    "station_data_file": (FIELD_MODES, "fields are not conditioned on records"),
+    "gmfs_file": (FIELD_MODES, "the mode draws its own shaking"),
+    "shakemap_id": (FIELD_MODES, "the mode draws its own shaking"),
+    "shakemap_uri": (FIELD_MODES, "the mode draws its own shaking"),
+    "extreme_gmv": (FIELD_MODES, "bound the shaking with truncation_level"),
+    "mea_tau_phi": (FIELD_MODES, "the engine's own modes store those"),
+    "compare_with_classical": (FIELD_MODES, f"run the job again as {CLASSICAL}"),
+    "number_of_logic_tree_samples": ((SCENARIO,), "a scenario runs every branch"),
+    "poes": ((SCENARIO,), "a scenario gives curves, but no maps"),
 }
-
-
-def has_gdems(oq: Any) -> bool:
-    """Whether the job is the plugin's, or prepares sources for one that is."""
-    return oq.calculation_mode in MODES or getattr(oq, "_has_gdems", False)
-
-
-def displacements(oq: Any) -> list[str]:
-    """The displacement measures that the job lists, in the engine's order."""
-    return [measure for measure in oq.imtls if measure in DISPLACEMENTS]
+_REQUIRED_KEYS = {
+    CLASSICAL: ("investigation_time", "truncation_level", "maximum_distance"),
+    EVENT_BASED: ("investigation_time", "truncation_level", "maximum_distance"),
+    SCENARIO: (
+        "number_of_ground_motion_fields",
+        "truncation_level",
+        "maximum_distance",
+    ),
+}
+_LEVELS = 'intensity_measure_types_and_levels = {"Disp": logscale(0.001, 3, 20)}'
 
 
 def grid_for(oq: Any, branch: Branch) -> Grid | None:
@@ -61,54 +53,114 @@ def grid_for(oq: Any, branch: Branch) -> Grid | None:
     return Grid(lower, upper, oq.gdem_grid_step)
 
 
-def _check_keys(oq: Any) -> None:
-    if oq.no_imls() or not displacements(oq):
+def _is_set(oq: Any, key: str) -> bool:
+    if key.endswith("_file"):
+        return key.removesuffix("_file") in oq.inputs
+    return bool(vars(oq).get(key))
+
+
+def _check_levels(oq: Any) -> None:
+    mode = oq.calculation_mode
+    if mode == CLASSICAL and not (keys.has_levels(oq) and keys.displacements(oq)):
         oq.raise_invalid(
-            f"{CLASSICAL} needs levels of {', '.join(DISPLACEMENTS[:-1])} or "
-            f"{DISPLACEMENTS[-1]}, in metres, such as "
-            'intensity_measure_types_and_levels = {"Disp": logscale(0.001, 3, 20)}'
+            f"{mode} needs levels of {', '.join(DISPLACEMENTS[:-1])} or "
+            f"{DISPLACEMENTS[-1]}, in metres, such as {_LEVELS}"
         )
-    for measure in displacements(oq):
-        if oq.imtls[measure].min() <= 0:
+    if not keys.has_levels(oq):
+        for key in ("area_ratios", "poes"):
+            if _is_set(oq, key):
+                oq.raise_invalid(f"{key} needs levels, such as {_LEVELS}")
+        return
+    for measure, levels in oq.imtls.items():
+        if levels.min() <= 0:
             oq.raise_invalid(
-                f"a level of {measure} is {oq.imtls[measure].min():g}; levels must be "
-                "above 0 (in m). The chance of any movement is in failure_probability"
+                f"a level of {measure} is {levels.min():g}; levels must be above 0. "
+                "The chance of any movement is in failure_probability"
             )
-    for key in ("investigation_time", "truncation_level"):
+
+
+def _check_keys(oq: Any) -> None:
+    mode = oq.calculation_mode
+    _check_levels(oq)
+    for key in _REQUIRED_KEYS[mode]:
         if getattr(oq, key, None) is None and not oq.hazard_calculation_id:
-            oq.raise_invalid(f"{key} is missing; {CLASSICAL} needs it")
-    for key, mend in _REFUSED_KEYS.items():
-        if getattr(oq, key):
-            oq.raise_invalid(f"{key} does not work in {CLASSICAL}. Remove it; {mend}")
-    if "amplification" in oq.inputs:
+            oq.raise_invalid(f"{key} is missing; {mode} needs it")
+    for key, (modes, mend) in _REFUSED_KEYS.items():
+        if mode in modes and _is_set(oq, key):
+            oq.raise_invalid(f"{key} does not work in {mode}. Remove it; {mend}")
+    if mode == SCENARIO and not (oq.rupture_dict or "rupture_model" in oq.inputs):
         oq.raise_invalid(
-            f"amplification_file does not work in {CLASSICAL}. Remove it, and let the "
-            "GSIM amplify the shaking through vs30"
+            f"rupture_model_file is missing; {mode} needs it or rupture_dict"
         )
+    if not (
+        oq.hazard_calculation_id or "gsim_logic_tree" in oq.inputs or "gsim" in vars(oq)
+    ):
+        oq.raise_invalid("gsim_logic_tree_file is missing; it names the models")
+    if (
+        oq.prefer_global_site_params
+        and not np.isnan(oq.reference_vs30_value)
+        and (oq.sites or oq.region_grid_spacing)
+        and "site_model" in oq.inputs
+    ):
+        oq.raise_invalid(
+            "with prefer_global_site_params or sites_csv, the engine would not carry "
+            "the site columns to these points; use site_model_file alone"
+        )
+
+
+def check_job(original: Callable[..., Any], oq: Any) -> Any:
+    """The engine's ``check_gsim_lt``, after the checks of the job's own keys."""
+    mode = oq.calculation_mode
+    correlated = residuals.prepare_model(oq)
+    if mode in MODES:
+        _check_keys(oq)
+    for name, key in keys.KEYS.items():
+        read = mode in key.modes or (correlated and name in keys.CORRELATION_KEYS)
+        if name in vars(oq) and not read and mode != "preclassical":
+            logging.warning("%s has no effect in %s", name, mode)
+    return original(oq)
+
+
+def _check_branch(oq: Any, gsim: Any) -> None:
+    if isinstance(gsim, GdemAdapter):
+        branch = gsim.branch
+        if branch.model.output not in oq.imtls:
+            raise ValueError(
+                f"it gives {branch.model.output}, which the job does not list. Add it "
+                "to the job's intensity measures, or take the branch out"
+            )
+        if oq.calculation_mode == CLASSICAL and (grid := grid_for(oq, branch)):
+            count_points(branch.model, grid, getattr(oq, "truncation_level", 99.0))
+    elif keys.displacements(oq):
+        name = type(gsim).__name__
+        raise ValueError(
+            f"{name} gives no displacement, and with {keys.displacements(oq)[0]} in "
+            "the job every branch must. Name a displacement model, such as "
+            f'[Jibson2007PGA], with the line gsim = "{name}" below it'
+        )
+    else:
+        check_lognormal(gsim, "the GSIM")
+    for measure, serving in residuals.gsims_by_measure(oq, gsim).items():
+        check_measure(serving, measure)
+    if oq.calculation_mode in FIELD_MODES and oq.imtls:
+        residuals.for_branch(oq, gsim)
 
 
 def check_branch_set(oq: Any, gsims: Sequence[Any]) -> None:
     """Check that the branches of one tectonic region give what the job asks for."""
     source = oq.inputs.get("gsim_logic_tree", oq.inputs["job_ini"])
     for gsim in gsims:
-        if not isinstance(gsim, GdemAdapter):
-            name = type(gsim).__name__
-            raise InvalidFile(
-                f"{source}: {name} gives no displacement, and in {CLASSICAL} every "
-                f"branch must. Name a displacement model, such as [Jibson2007PGA], "
-                f'with the line gsim = "{name}" below it'
-            )
         try:
-            _check_branch(oq, gsim.branch)
+            _check_branch(oq, gsim)
         except ValueError as error:
-            raise InvalidFile(f"{source}: [{gsim.branch.name}]: {error}") from None
-    outputs = {gsim.branch.model.output for gsim in gsims}
-    for measure in displacements(oq):
+            raise InvalidFile(f"{source}: [{type(gsim).__name__}]: {error}") from None
+    outputs = {g.branch.model.output for g in gsims if isinstance(g, GdemAdapter)}
+    for measure in keys.displacements(oq):
         if measure not in outputs:
             raise InvalidFile(
                 f"{source}: the job lists {measure}, but the branches of a tectonic "
                 f"region give only {' and '.join(sorted(outputs))}. Add a model for "
-                "it, or take it out of intensity_measure_types_and_levels"
+                "it, or take it out of the job's intensity measures"
             )
     if len(outputs) > 1:
         # These would apply one set of weights to all measures.
@@ -121,33 +173,27 @@ def check_branch_set(oq: Any, gsims: Sequence[Any]) -> None:
                 )
 
 
-def _check_branch(oq: Any, branch: Branch) -> None:
-    if branch.model.output not in oq.imtls:
-        raise ValueError(
-            f"it gives {branch.model.output}, which the job does not list. Add it to "
-            "intensity_measure_types_and_levels, or take the branch out"
-        )
-    for measure in oq.imtls:
-        if measure not in DISPLACEMENTS:
-            check_measure(branch.gsim_for(measure), measure)
-    if grid := grid_for(oq, branch):
-        count_points(branch.model, grid, getattr(oq, "truncation_level", 99.0))
+def _refuse_mode(oq: Any, model: str) -> None:
+    mode = oq.calculation_mode
+    drawn = {"scenario": SCENARIO, "event_based": EVENT_BASED}
+    proper = next((v for k, v in drawn.items() if mode.startswith(k)), CLASSICAL)
+    mend = f"Set calculation_mode = {proper}"
+    if proper != CLASSICAL and mode not in drawn:
+        mend += f" for the hazard, then run {mode} on it with --hc"
+    oq.raise_invalid(
+        f"{model} is a displacement model, which calculation_mode = {mode} cannot use. "
+        f"{mend}"
+    )
 
 
 def check_gsims(original: Callable[..., Any], oq: Any, gsims: Sequence[Any]) -> Any:
-    """The engine's check of one region's GSIMs, which runs as job.ini is read."""
+    """The engine's check of one tectonic region's GSIMs."""
     models = [gsim.branch.name for gsim in gsims if isinstance(gsim, GdemAdapter)]
-    if oq.calculation_mode == CLASSICAL:
-        _check_keys(oq)
+    if oq.calculation_mode in MODES:
         if not any(isinstance(gsim, valid.FromFile) for gsim in gsims):
             check_branch_set(oq, gsims)
-        elif not oq.hazard_calculation_id:
-            oq.raise_invalid("gsim_logic_tree_file is missing; it names the models")
     elif models and oq.calculation_mode == "preclassical":
         oq._has_gdems = True
     elif models:
-        oq.raise_invalid(
-            f"{models[0]} is a displacement model, which calculation_mode = "
-            f"{oq.calculation_mode} cannot use. Set calculation_mode = {CLASSICAL}"
-        )
+        _refuse_mode(oq, models[0])
     return original(oq, gsims)

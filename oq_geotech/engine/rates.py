@@ -5,7 +5,6 @@ kind of source. The chance of failure travels through that code as an extra leve
 of 0 in front of each measure's own, and is split off at the end.
 """
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -18,7 +17,9 @@ from openquake.hazardlib.source_group import SourceGroup
 
 from oq_geotech._common import Array
 from oq_geotech.engine import job
+from oq_geotech.engine.residuals import gsims_by_measure
 from oq_geotech.engine.seams import CLASSICAL
+from oq_geotech.engine.shaking import GsimEvaluator, as_records
 from oq_geotech.engine.site_tables import columns_of
 from oq_geotech.gdem.base import DISPLACEMENTS
 from oq_geotech.hazard import kernels
@@ -53,31 +54,15 @@ class GdemContextMaker(ContextMaker):
             )
             for branch in self._branches
         ]
-        # Each distinct GSIM is evaluated once, for all that any branch asks of it.
-        measures: dict[Any, dict[str, list[int]]] = defaultdict(dict)
-        for branch in self._branches:
-            for measure in (*branch.model.measures, *self._curves):
-                measures[branch.gsim_for(measure)][measure] = [1]
-        self._evaluators = {
-            gsim: cmaker.copy(gsims=[gsim], imtls=DictArray(imtls))
-            for gsim, imtls in measures.items()
-        }
+        self._evaluate = GsimEvaluator(
+            cmaker,
+            [
+                (gsim, measure)
+                for adapter in cmaker.gsims
+                for measure, gsim in gsims_by_measure(cmaker.oq, adapter).items()
+            ],
+        )
         self._curve_makers = {m: cmaker.restrict([m]) for m in self._curves}
-
-    def _shaking(self, ctx: Any) -> dict[tuple[Any, str], Array]:
-        """Mean and sigma, of shape (2, pairs), by GSIM and measure."""
-        shaking = {}
-        for gsim, evaluator in self._evaluators.items():
-            values = evaluator.get_mean_stds([ctx], split_by_mag=False)[:2, 0]
-            if np.isnan(values).any():
-                pair = ctx[np.isnan(values).any((0, 1)).argmax()]
-                raise ValueError(
-                    f"{type(gsim).__name__} gave NaN at site {pair.sids} for magnitude "
-                    f"{pair.mag} at {pair.rrup:.1f} km; check that site's parameters"
-                )
-            for m, measure in enumerate(evaluator.imtls):
-                shaking[gsim, measure] = values[:, m]
-        return shaking
 
     def _blocks(self, ctx: Any) -> Iterator[tuple[int, int, NDArray, NDArray]]:
         """Yield a branch, a first level, some pairs, and chances (levels, pairs).
@@ -85,7 +70,7 @@ class GdemContextMaker(ContextMaker):
         What is not yielded is zero.
         """
         with self.gmf_mon:
-            shaking = self._shaking(ctx)
+            shaking = {key: values[:2] for key, values in self._evaluate(ctx).items()}
         rows = self._site_row[ctx.sids].astype(np.intp)
         curves: dict[tuple[Any, str], NDArray] = {}
         with self.poe_mon:
@@ -126,7 +111,7 @@ class GdemContextMaker(ContextMaker):
         """Pieces of `ctx` with one magnitude each, as GSIMs expect."""
         mags = ctx.mag = np.round(ctx.mag, 3)
         size = max(_CHUNK_VALUES // values_per_pair, 100)
-        records = ctx.view((np.void, ctx.dtype.itemsize), np.ndarray)  # copy faster
+        records = as_records(ctx)
         for mag in np.unique(mags):
             same = np.flatnonzero(mags == mag)
             self.cfactor += [len(same), 1]

@@ -1,25 +1,56 @@
 """Makes the plugin's names known to the engine, and puts its wrappers in place."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from openquake.calculators import base
 from openquake.calculators.export import DISPLAY_NAME, export
 from openquake.commonlib.oqvalidation import OqParam
-from openquake.hazardlib import imt, site, valid
+from openquake.hazardlib import correlation, imt, site, valid
 
 # The engine registers a GSIM when its class is defined.
 import oq_geotech.engine.campbell_bozorgnia_2012  # noqa: F401
 from oq_geotech.engine import (
     adapter,
-    failure,
+    damage,
+    exports,
     job,
+    keys,
+    own_modes,
     rates,
+    residuals,
     seams,
     site_tables,
     weights,
 )
 from oq_geotech.engine.classical import ClassicalGeotechCalculator
+from oq_geotech.engine.field_calculator import FieldCalculator
+
+_SITE_COLUMNS = {
+    "ky": np.float64,
+    "landslide_susc_cat": (np.bytes_, 8),
+    "site_area": np.float64,
+    "site_group": (np.bytes_, 40),
+}
+_OQPARAM = "commonlib.oqvalidation:OqParam"
+_WRAPPERS: dict[str, Callable[..., Any]] = {
+    "hazardlib.valid:gsim": adapter.read_branch,
+    "hazardlib.gsim_lt:rel_paths": adapter.list_files,
+    "hazardlib.gsim_lt:GsimLogicTree.__toh5__": adapter.store_files,
+    "hazardlib.calc.hazard_curve:classical": rates.compute_rates,
+    "hazardlib.calc.gmf:GmfComputer.__init__": own_modes.start_computer,
+    "risklib.riskmodels:corresponds": damage.corresponds,
+    "calculators.base:HazardCalculator.read_inputs": own_modes.read_inputs,
+    f"{_OQPARAM}.check_gsim_lt": job.check_job,
+    f"{_OQPARAM}.check_gsims": job.check_gsims,
+    f"{_OQPARAM}.get_primary_imtls": damage.get_primary_imtls,
+    f"{_OQPARAM}.hazard_stats": weights.hazard_stats,
+    f"{_OQPARAM}.is_valid_intensity_measure_types": own_modes.check_measures,
+    f"{_OQPARAM}.set_risk_imts": damage.set_risk_imts,
+    "commonlib.readinput:get_gsim_lt": weights.get_gsim_lt,
+    "commonlib.readinput:get_site_collection": site_tables.get_site_collection,
+}
 
 
 def Settle() -> Any:
@@ -31,23 +62,24 @@ def register() -> None:
     # The engine pickles measure functions by name, as its own.
     Settle.__module__ = imt.__name__
     imt.Settle = Settle
-    site.site_param_dt.setdefault("ky", np.float64)
-    site.site_param_dt.setdefault("landslide_susc_cat", (np.bytes_, 4))
+    for name, dtype in _SITE_COLUMNS.items():
+        site.site_param_dt.setdefault(name, dtype)
 
     OqParam.calculation_mode.validator.choices += seams.MODES
-    for name, (validator, default) in job.KEYS.items():
-        setattr(OqParam, name, valid.Param(validator, default, name))
-    base.calculators.add(seams.CLASSICAL)(ClassicalGeotechCalculator)
-    export.add((failure.OUTPUT, "csv"))(failure.export_csv)
-    DISPLAY_NAME[failure.OUTPUT] = "Probability of Ground Failure"
+    for name, key in keys.KEYS.items():
+        setattr(OqParam, name, valid.Param(key.validator, key.default, name))
+    OqParam.KNOWN_INPUTS.add(residuals.FILE_INPUT)
+    for name, model in residuals.MODELS.items():
+        OqParam.ground_motion_correlation_model.validator.cast.choices += (name,)
+        setattr(correlation, f"{name}CorrelationModel", model)
 
-    seams.wrap("hazardlib.valid:gsim", adapter.read_branch)
-    seams.wrap("hazardlib.gsim_lt:rel_paths", adapter.list_files)
-    seams.wrap("hazardlib.gsim_lt:GsimLogicTree.__toh5__", adapter.store_files)
-    seams.wrap("hazardlib.calc.hazard_curve:classical", rates.compute_rates)
-    seams.wrap("commonlib.oqvalidation:OqParam.check_gsims", job.check_gsims)
-    seams.wrap("commonlib.oqvalidation:OqParam.hazard_stats", weights.hazard_stats)
-    seams.wrap("commonlib.readinput:get_gsim_lt", weights.get_gsim_lt)
-    seams.wrap(
-        "commonlib.readinput:get_site_collection", site_tables.get_site_collection
-    )
+    base.calculators.add(seams.CLASSICAL)(ClassicalGeotechCalculator)
+    base.calculators.add(*seams.FIELD_MODES)(FieldCalculator)
+    for mode in ("event_based_damage", "event_based_risk"):  # and their scenario forms
+        base.calculators[mode].accept_precalc.extend(seams.FIELD_MODES)
+    for output, (exporter, title) in exports.OUTPUTS.items():
+        export.add((output, "csv"))(exporter)
+        DISPLAY_NAME[output] = title
+
+    for path in seams.WRAPPED:
+        seams.wrap(path, _WRAPPERS[path])

@@ -14,12 +14,16 @@ from typing import Any
 from openquake import baselib
 
 CLASSICAL = "classical_geotech"
-MODES = (CLASSICAL,)
+EVENT_BASED = "event_based_geotech"
+SCENARIO = "scenario_geotech"
+FIELD_MODES = (EVENT_BASED, SCENARIO)
+MODES = (CLASSICAL, *FIELD_MODES)
 
 #: The series that are supported, each with the release that is tested.
 VERSIONS = {"3.25": "3.25.1", "3.26": "3.26.2"}
 
 _CALCULATOR = "calculators.classical:ClassicalCalculator"
+_EVENT_BASED = "calculators.event_based:EventBasedCalculator"
 _OQPARAM = "commonlib.oqvalidation:OqParam"
 
 #: Functions that are replaced, with their parameters. Each replacement passes the
@@ -29,6 +33,16 @@ WRAPPED = {
     "hazardlib.gsim_lt:rel_paths": "toml",
     "hazardlib.gsim_lt:GsimLogicTree.__toh5__": "self",
     "hazardlib.calc.hazard_curve:classical": "group sitecol cmaker",
+    "hazardlib.calc.gmf:GmfComputer.__init__": (
+        "self rupture sitecol cmaker correlation_model cross_correl amplifier "
+        "sec_perils"
+    ),
+    "risklib.riskmodels:corresponds": "col peril imt",
+    "calculators.base:HazardCalculator.read_inputs": "self",
+    f"{_OQPARAM}.check_gsim_lt": "self",
+    f"{_OQPARAM}.get_primary_imtls": "self",
+    f"{_OQPARAM}.is_valid_intensity_measure_types": "self",
+    f"{_OQPARAM}.set_risk_imts": "self risklist",
     f"{_OQPARAM}.check_gsims": "self gsims",
     f"{_OQPARAM}.hazard_stats": "self",
     "commonlib.readinput:get_gsim_lt": "oqparam trts",
@@ -50,6 +64,16 @@ USED: dict[str, str | None] = {
     "hazardlib.site:param": None,
     "hazardlib.site:site_param_dt": None,
     f"{_OQPARAM}.calculation_mode.validator.choices": None,
+    f"{_OQPARAM}.ground_motion_correlation_model.validator.cast.choices": None,
+    f"{_OQPARAM}.KNOWN_INPUTS": None,
+    "hazardlib.correlation:jbcorrelation": "sites_or_distances imt vs30_clustering",
+    "commonlib.calc:build_slice_by_event": "eids offset",
+    "commonlib.calc:get_proxies": "filename rup_array min_mag",
+    "calculators.base:create_gmf_data": "dstore prim_imts sec_imts data N E R",
+    "calculators.event_based:set_mags": "oq dstore",
+    f"{_EVENT_BASED}.build_events_from_sources": "self",
+    f"{_EVENT_BASED}._read_scenario_ruptures": "self",
+    "calculators.event_based_damage:DamageCalculator.accept_precalc": None,
     f"{_CALCULATOR}.agg_dicts": "self acc dic",
     f"{_CALCULATOR}.build_curves_maps": "self",
     f"{_CALCULATOR}.init_poes": "self",
@@ -87,8 +111,6 @@ def mismatch() -> str | None:
 
 def wrap(path: str, replacement: Callable[..., Any]) -> None:
     """Replace a function of `WRAPPED`; `replacement` gets the original first."""
-    if path not in WRAPPED:
-        raise KeyError(f"{path} is not listed in WRAPPED")
     module, _, attribute = path.partition(":")
     owner, _, name = attribute.rpartition(".")
     original = _find(path)
@@ -101,7 +123,7 @@ def wrap(path: str, replacement: Callable[..., Any]) -> None:
 
 
 def refuse_plugin_jobs(reason: str) -> None:
-    """Have a job in one of the plugin's modes stop with the supported versions."""
+    """Have a job that needs the plugin stop with the supported versions."""
     supported = " and ".join(f"{s}.x (tested: {v})" for s, v in VERSIONS.items())
 
     # Without even this class, the engine itself refuses the mode as unknown.
@@ -112,11 +134,12 @@ def refuse_plugin_jobs(reason: str) -> None:
         @functools.wraps(original)
         def __init__(self: Any, *args: Any, **keys: Any) -> None:
             mode = keys.get("calculation_mode")
-            if mode in MODES:
+            model = str(keys.get("ground_motion_correlation_model"))
+            if mode in MODES or model.endswith("LMC"):
                 raise RuntimeError(
-                    f"calculation_mode = {mode} needs oq_geotech, which supports "
-                    f"OpenQuake engine {supported}, but {reason}. Install a supported "
-                    "engine, or a newer oq_geotech."
+                    f"{mode if mode in MODES else model} needs oq_geotech, which "
+                    f"supports OpenQuake engine {supported}, but {reason}. Install a "
+                    "supported engine, or a newer oq_geotech."
                 )
             original(self, *args, **keys)
 

@@ -5,6 +5,7 @@ can name its line and show the value as it was typed.
 """
 
 import csv
+import itertools
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -16,12 +17,14 @@ from openquake.commonlib import readinput
 from openquake.hazardlib import InvalidFile, nrml, site
 
 from oq_geotech._common import suggest
-from oq_geotech.engine import job
+from oq_geotech.engine import keys, residuals
 from oq_geotech.engine.adapter import branches_of
 from oq_geotech.engine.branch import Branch
-from oq_geotech.gdem.inputs import BadValues, read
+from oq_geotech.gdem.inputs import QUANTITIES, BadValues, read
+from oq_geotech.hazard.regional import WHOLE_REGION
 
 _MOST_FAULTS = 10
+_REGION_COLUMNS = {"site_area", "site_group"}
 _KILOPASCALS = 500  # no cohesion above this, in a whole file, suggests kPa
 
 
@@ -59,7 +62,11 @@ def _csv_rows(path: str) -> Iterator[tuple[int, list[str]]]:
 def _read_csv(path: str) -> SiteTable:
     rows = list(_csv_rows(path))
     while rows and rows[0][1][0].startswith("#"):
-        del rows[0]
+        line, comment = rows.pop(0)
+        if "=" not in "".join(comment):  # the engine reads its own exports' notes
+            raise InvalidFile(
+                f"{path}, line {line}: the engine reads no comments; remove it"
+            )
     if len(rows) < 2:
         raise InvalidFile(f"{path}: it needs a header and at least one site")
     (header_line, header), *body = rows
@@ -68,6 +75,12 @@ def _read_csv(path: str) -> SiteTable:
         raise InvalidFile(
             f"{where}: the header is {','.join(header)!r}; it must name lon, lat and "
             "the other columns, in lower case, with commas and no spaces between them"
+        )
+    with open(path, encoding="utf-8-sig") as file:
+        quoted = '"' in next(itertools.islice(file, header_line - 1, None))
+    if quoted:
+        raise InvalidFile(
+            f"{where}: the engine reads no quoted header; remove the quotes"
         )
     for name in header:
         if name not in site.site_param_dt and name != "site_id":
@@ -101,8 +114,27 @@ def _read_xml(path: str) -> SiteTable:
     )
 
 
-def _check_table(table: SiteTable, branches: Sequence[Branch]) -> set[str]:
-    """Check one file against every branch, and return the columns that they use."""
+def _check_column(name: str, texts: NDArray) -> None:
+    dtype = np.dtype(site.site_param_dt[name])
+    if name != "site_group":
+        read(name, texts)
+    elif (taken := np.char.strip(texts) == WHOLE_REGION).any():
+        raise BadValues(name, texts, taken, "another name: that is the whole region's")
+    if dtype.kind == "S":  # the engine would cut it short, or fail obscurely
+        bad = np.array(
+            [len(t) > dtype.itemsize or not t.isascii() for t in texts.tolist()]
+        )
+        if bad.any():
+            rule = f"at most {dtype.itemsize} characters, without accents"
+            if name in QUANTITIES:
+                rule += f": {QUANTITIES[name].rule}"
+            raise BadValues(name, texts, bad, rule)
+
+
+def _check_table(
+    table: SiteTable, branches: Sequence[Branch], extra: set[str]
+) -> set[str]:
+    """Check a file's `extra` columns and those that the plugin uses; return these."""
     used: set[str] = set()
     for branch in branches:
         try:
@@ -110,10 +142,11 @@ def _check_table(table: SiteTable, branches: Sequence[Branch]) -> set[str]:
                 used.update(columns)
         except ValueError as error:
             raise InvalidFile(f"{table.path}: {error}") from None
+    used |= _REGION_COLUMNS & set(table.columns)
     faults = []
-    for name in sorted(used):
+    for name in sorted(used | extra & set(table.columns)):
         try:
-            read(name, table.columns[name])
+            _check_column(name, table.columns[name])
         except BadValues as error:
             faults.append(str(table.report(error)))
     if faults:
@@ -138,34 +171,67 @@ def _check_table(table: SiteTable, branches: Sequence[Branch]) -> set[str]:
     return used
 
 
+def _branches_in_use(oq: Any) -> list[Branch]:
+    """Those of the tectonic regions that have sources, where that is known."""
+    regions = set(getattr(oq, "_trts", ["*"]))
+    if len(regions) > 1 and {"source_model", "source_model_logic_tree"} & set(
+        oq.inputs
+    ):
+        regions = (
+            regions & set(readinput.get_source_model_lt(oq).tectonic_region_types)
+            or regions
+        )
+    return branches_of(readinput.get_gsim_lt(oq, regions))
+
+
+def _is_bare_list(path: str) -> bool:
+    """Whether the file is the engine's list of coordinates, which has no header."""
+    _, first = next(_csv_rows(path), (0, [""]))
+    return first[0].strip().lstrip("-")[:1].isdigit()
+
+
 def _check_files(oq: Any) -> set[str]:
-    tree = readinput.get_gsim_lt(oq, getattr(oq, "_trts", ["*"]))
-    branches = branches_of(tree)
-    if branches and "site_model" not in oq.inputs:
+    branches = _branches_in_use(oq)
+    if branches and "site_model" not in oq.inputs and not oq.hazard_calculation_id:
         oq.raise_invalid(
             f"site_model_file is missing; {branches[0].name} reads each site's "
             "properties from it"
         )
+    # A vs30 of 0, which often means no data, would have every level exceeded.
+    extra = set() if oq.override_vs30 else {"vs30"} & set(oq.req_site_params)
     used = set()
     for path in oq.inputs.get("site_model", ()):
+        if not branches and _is_bare_list(path):
+            continue
         table = _read_xml(path) if path.endswith(".xml") else _read_csv(path)
-        used |= _check_table(table, branches)
+        used |= _check_table(table, branches, extra)
         # The engine has a default, or a reference value in job.ini, for the others.
         for name in set(oq.req_site_params) - {*table.columns, *site.param, "backarc"}:
             raise InvalidFile(f"{path}: a GSIM needs the site column {name}; add it")
     return used
 
 
+def _separate_ids(sitecol: Any) -> None:
+    """The engine names sites by a cell of some 30 m, and exports fields by name."""
+    if sitecol is not None and "custom_site_id" in sitecol.array.dtype.names:
+        ids = sitecol.array["custom_site_id"]
+        if len(set(ids)) < len(ids) and np.array_equal(ids, sitecol.geohash(8)):
+            logging.warning("Some sites share a geohash, so all are named by number")
+            ids[:] = sitecol.sids.astype("S8")
+
+
 def get_site_collection(original: Callable[..., Any], oq: Any, h5: Any = None) -> Any:
-    """The engine's site collection, with the columns that the models read."""
-    if not job.has_gdems(oq) or (h5 and "sitecol" in h5):
+    """The engine's site collection, with the columns that the plugin reads."""
+    ours = keys.is_plugin_job(oq)
+    if not (ours or residuals.has_model(oq)) or (h5 and "sitecol" in h5):
         return original(oq, h5)
-    used = _check_files(oq)
+    used = _check_files(oq) if ours else set()
     sitecol = original(oq, h5)
     # On a grid or a list of points, the engine later fills each column that the
     # collection has from the nearest row of the site model.
     for name in sorted(used):
         sitecol.add_col(name, site.site_param_dt[name])
+    _separate_ids(sitecol)
     return sitecol
 
 

@@ -1,6 +1,8 @@
-"""The version of what the plugin writes into a datastore."""
+"""How the plugin writes into a datastore, and the version of that."""
 
 from typing import Any
+
+from numpy.typing import NDArray
 
 from oq_geotech import __version__
 
@@ -24,3 +26,19 @@ def check_format(dstore: Any) -> None:
             f"{attributes['oq_geotech_version']} in format {found}, and this release "
             f"reads up to format {FORMAT}; upgrade oq_geotech"
         )
+
+
+def store(
+    dstore: Any, key: str, array: NDArray, oq: Any, first: str = "site_id", **axes: Any
+) -> None:
+    """Store an array whose second axis is over statistics or realizations.
+
+    The key's ending says which. `axes` name the later axes, for the engine's tools.
+    """
+    second = (
+        {"stat": list(oq.hazard_stats())}
+        if key.endswith("stats")
+        else {"rlz_id": array.shape[1]}
+    )
+    dstore[key] = array
+    dstore.set_shape_descr(key, **{first: len(array)}, **second, **axes)

@@ -12,7 +12,7 @@ import numpy as np
 from openquake.hazardlib import InvalidFile
 from openquake.hazardlib.gsim_lt import IMTWeigher
 
-from oq_geotech.engine import job
+from oq_geotech.engine import keys
 from oq_geotech.engine.adapter import branches_of
 
 
@@ -49,7 +49,7 @@ def _among_weighted(statistic: Callable[..., Any], curves: Any, weights: Any) ->
 def hazard_stats(original: Callable[..., Any], oq: Any) -> Any:
     """The engine's statistics, whose quantiles would lean on a curve of no weight."""
     statistics = original(oq)
-    if not job.has_gdems(oq) or len(job.displacements(oq)) < 2:
+    if not keys.is_plugin_job(oq) or len(keys.displacements(oq)) < 2:
         return statistics
     return {
         name: functools.partial(_among_weighted, statistic)

@@ -1,7 +1,8 @@
 """Ground deformation estimation models: arrays in, distributions out."""
 
+from oq_geotech._common import ModelWarning
 from oq_geotech.gdem.ambraseys_menu_1988 import AmbraseysMenu1988
-from oq_geotech.gdem.base import GDEM, LognormalGDEM, ModelWarning
+from oq_geotech.gdem.base import GDEM, LognormalGDEM
 from oq_geotech.gdem.bray_macedo_2019 import BrayMacedo2019
 from oq_geotech.gdem.bray_macedo_travasarou_2018 import BrayMacedoTravasarou2018
 from oq_geotech.gdem.bray_travasarou_2007 import BrayTravasarou2007

@@ -1,6 +1,5 @@
 """The base classes of ground deformation estimation models (GDEMs)."""
 
-import functools
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping
@@ -9,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from oq_geotech._common import Array, suggest
+from oq_geotech._common import Array, ModelWarning, suggest, warn_once
 from oq_geotech.gdem.distributions import Distribution, Lognormal
 from oq_geotech.gdem.inputs import QUANTITIES, Inputs, argument_name, read
 
@@ -22,15 +21,6 @@ LN_10 = float(np.log(10))
 
 #: Every subclass of GDEM by name, for logic trees.
 registry: dict[str, type["GDEM"]] = {}
-
-
-class ModelWarning(UserWarning):
-    """A model is used outside its range, or relies on an unconfirmed number."""
-
-
-@functools.cache
-def _warn_once(message: str) -> None:
-    warnings.warn(message, ModelWarning, stacklevel=4)
 
 
 class GDEM(ABC):
@@ -143,6 +133,14 @@ class LognormalGDEM(GDEM):
         )
 
 
+def nan_error(model: GDEM) -> ValueError:
+    """What to raise when the equations break down where they should hold."""
+    return ValueError(
+        f"{type(model).__name__} gave NaN for shaking above its threshold; check its "
+        "equations"
+    )
+
+
 def assumption_notes(model: GDEM) -> list[str]:
     """The model's assumptions, as messages."""
     return [f"{type(model).__name__}: {text}" for text in model.assumptions]
@@ -184,7 +182,7 @@ def checked_inputs(
     arrays = {name: read(name, values[name]) for name in needed}
     model.check_inputs(Inputs(arrays))
     for note in assumption_notes(model):
-        _warn_once(note)
+        warn_once(note, depth=2)
     ranged = {name: read(name, values[name]) for name in values.keys() & {"mag"}}
     for note in range_notes(model, ranged | arrays):
         warnings.warn(note, ModelWarning, stacklevel=3)

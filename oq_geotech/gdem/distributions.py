@@ -34,6 +34,10 @@ class Lognormal:
         tail = np.where(self.sigma == 0, self.median > np.asarray(level), tail)
         return (1 - self.p_zero) * tail
 
+    def at_residual(self, epsilon: ArrayLike) -> Array:
+        """The displacement after failure (m), at a standard normal residual."""
+        return self.median * np.exp(self.sigma * np.asarray(epsilon))
+
 
 @dataclass(frozen=True)
 class Uniform:
@@ -71,6 +75,10 @@ class Uniform:
         with np.errstate(divide="ignore", invalid="ignore"):
             tail = np.where(width == 0, excess > 0, np.clip(excess / width, 0, 1))
         return (1 - self.p_zero) * tail
+
+    def at_residual(self, epsilon: ArrayLike) -> Array:
+        """The displacement after failure (m), at a standard normal residual."""
+        return self.lower + (self.upper - self.lower) * ndtr(epsilon)
 
 
 Distribution = Lognormal | Uniform

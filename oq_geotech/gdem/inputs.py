@@ -131,6 +131,8 @@ QUANTITIES: dict[str, Number | Category] = {
     "yield_acceleration": _positive("in g"),
     "tslope": _positive("the slope's period, in s"),
     "hratio": _positive("depth of the slide over the slope's height"),
+    "vs30": _positive("in m/s"),
+    "site_area": _positive("in any one unit"),
     "gwd": _not_negative("depth of the water table, in m"),
     # A gradient of 5 is 79 degrees: no infinite slope, and most likely an angle.
     "slope": Number(

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from oq_geotech._common import Array
+from oq_geotech._common import Array, Single
 from oq_geotech.gdem.hazus import HazusModel
 from oq_geotech.gdem.inputs import Inputs
 from oq_geotech.hazard import kernels
@@ -80,9 +80,7 @@ class HazusIntegrator(Integrator):
                     chances *= largest[rows].astype(np.float32)
                     yield rows, chances
 
-    def _on_ramp(
-        self, category: int, mag: float, mean: Array, sigma: Array
-    ) -> kernels.Single:
+    def _on_ramp(self, category: int, mag: float, mean: Array, sigma: Array) -> Single:
         """The chances, as shares of the largest chance of failure."""
         table, weights = self._crossings(mag)
         crossings = table[category - 1]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oq_geotech._common import Array
-from oq_geotech.gdem.base import GDEM
+from oq_geotech.gdem.base import GDEM, nan_error
 from oq_geotech.hazard.shaking import HIGHEST_EPSILON, Shaking
 
 #: Positions of some pairs, and their chances, of shape (1 + levels, pairs): first
@@ -47,10 +47,7 @@ class Integrator(ABC):
         start = np.maximum(start[reach], -self.truncation)
         for rows, chances in self.integrate(shaking.take(reach), start):
             if np.isnan(chances.sum()):
-                raise ValueError(
-                    f"{type(self.model).__name__} gave NaN for shaking above its "
-                    "threshold; check its equations"
-                )
+                raise nan_error(self.model)
             yield reach[rows], chances
 
     @abstractmethod

@@ -6,22 +6,13 @@ branch and no library call, so that the compiler turns them into SIMD code.
 
 import math
 
-import numba
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
-from oq_geotech._common import Array
-
-Single = NDArray[np.float32]
-
-# Every fast-math licence but the assumption that there is no NaN or infinity.
-_compile = numba.njit(
-    cache=True,
-    error_model="numpy",
-    fastmath={"nsz", "arcp", "contract", "afn", "reassoc"},
-)
+from oq_geotech._common import Array, Single
+from oq_geotech._compile import compiled
 
 # The normal tail at z is taken as P(z)^-16, the form of Abramowitz and Stegun
 # 26.2.19. P is interpolated here so that the error stays small relative to the tail
@@ -36,7 +27,7 @@ _POLYNOMIAL = tuple(
 _ZERO, _ONE, _NAN = np.float32(0), np.float32(1), np.float32(np.nan)
 
 
-@_compile
+@compiled
 def normal_tail(z: np.float32) -> np.float32:
     """The chance that a standard normal variable exceeds z."""
     distance = min(abs(z), _REACH)
@@ -50,7 +41,7 @@ def normal_tail(z: np.float32) -> np.float32:
     return tail if z > _ZERO else _ONE - tail
 
 
-@_compile
+@compiled
 def sum_lognormal_tails(
     ln_levels: Single,
     ln_median: Array,
@@ -84,7 +75,7 @@ def sum_lognormal_tails(
     return total
 
 
-@_compile
+@compiled
 def sum_truncated_tails(
     crossings: Single, weights: Single, mean: Single, sigma: Single, bound: np.float32
 ) -> Single:
@@ -106,12 +97,12 @@ def sum_truncated_tails(
     return total
 
 
-@_compile
+@compiled
 def _normal_mass(low: float, high: float) -> float:
     return (math.erfc(low / math.sqrt(2)) - math.erfc(high / math.sqrt(2))) / 2
 
 
-@_compile
+@compiled
 def integrate_ramp(
     crossings: Array, start: float, end: float, mean: Array, sigma: Array, bound: float
 ) -> Array:
@@ -133,7 +124,7 @@ def integrate_ramp(
     return total
 
 
-@_compile
+@compiled
 def add_rates(total: Single, sites: NDArray, rates: Array, chances: NDArray) -> None:
     """Add each pair's rate times its chances (levels, pairs) to its site's row."""
     for i in range(len(sites)):

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 from numpy.typing import NDArray
 
-from oq_geotech._common import Array
+from oq_geotech._common import Array, Single
 from oq_geotech.gdem.base import GDEM, LognormalGDEM
 from oq_geotech.gdem.inputs import Inputs, argument_name
 from oq_geotech.hazard import kernels
@@ -37,7 +37,7 @@ def is_log_linear(model: GDEM) -> bool:
 
 
 @functools.cache
-def _rule(count: int) -> tuple[Array, kernels.Single]:
+def _rule(count: int) -> tuple[Array, Single]:
     """Gauss-Legendre nodes on [0, 1] and the logarithms of weights, as columns."""
     nodes, weights = leggauss(count)
     return (nodes[:, None] + 1) / 2, np.log(weights[:, None] / 2, dtype=np.float32)
@@ -106,7 +106,7 @@ class LognormalIntegrator(Integrator):
 
     def _quadrature(
         self, shaking: Shaking, start: Array, terms: Array, count: int
-    ) -> kernels.Single:
+    ) -> Single:
         nodes, ln_weights = _rule(count)
         length = self.truncation - start
         epsilon = length * nodes

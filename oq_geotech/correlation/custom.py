@@ -1,0 +1,150 @@
+"""A user's own coregionalization model, from a file or from arrays."""
+
+import math
+import os
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from oq_geotech._common import Array, number, suggest
+from oq_geotech.correlation.lmc import LMC, Structure, check_semidefinite, select
+
+#: The version of the file. Raise it, and migrate on reading, if a key changes meaning.
+FORMAT = 1
+# Published matrices are rounded to two decimals, so their sum may miss 1 by this.
+_DIAGONAL_SLACK = 0.021
+
+
+def _check_keys(table: Any, where: str, keys: Sequence[str]) -> None:
+    if not isinstance(table, Mapping):
+        raise ValueError(f"{where} must be a table with {' and '.join(keys)}")
+    for key in table:
+        if key not in keys:
+            raise ValueError(f"{where} has the unknown key {key}.{suggest(key, keys)}")
+    for key in keys:
+        if key not in table:
+            raise ValueError(f"{where} lacks the key {key}; add it")
+
+
+def _read_measures(measures: Any) -> list[str]:
+    if not isinstance(measures, list | tuple) or not measures:
+        raise ValueError(
+            f'measures is {measures!r}; it must be a list like ["PGA", "PGV"]'
+        )
+    names = []
+    for measure in map(str, measures):
+        period = re.fullmatch(r"SA\((\d+\.?\d*|\.\d+)\)", measure)
+        names.append(f"SA({float(period[1])})" if period else measure)
+        if names.count(names[-1]) > 1:
+            raise ValueError(f"measures has {measure} twice; keep one")
+    return names
+
+
+def _read_matrix(rows: Any, where: str, size: int) -> Array:
+    try:
+        matrix = np.array([[number("an entry", v) for v in row] for row in rows])
+    except (TypeError, ValueError):
+        matrix = np.empty(0)
+    if matrix.shape != (size, size):
+        raise ValueError(
+            f"the matrix of {where} must be {size} rows of {size} numbers, a row and a "
+            "column for each measure"
+        )
+    for i, j in np.argwhere(np.abs(matrix - matrix.T) > 1e-9):
+        raise ValueError(
+            f"the matrix of {where} has {matrix[i, j]:g} in row {i + 1}, column "
+            f"{j + 1} but {matrix[j, i]:g} across the diagonal; it must be symmetric"
+        )
+    mend = "check its entries, and give more digits if they were rounded"
+    check_semidefinite(matrix, f"the matrix of {where}", mend)
+    return matrix
+
+
+def _read_structure(table: Any, position: int, size: int) -> Structure:
+    where = f"structure {position}"
+    _check_keys(table, where, ("range", "matrix"))
+    range_km = table["range"]
+    if range_km not in ("inf", math.inf):
+        number(f"the range of {where}", range_km, within=(0, math.inf))
+    where += f" (range {float(range_km):g} km)"
+    return Structure(float(range_km), _read_matrix(table["matrix"], where, size))
+
+
+def _read_file(path: Path) -> tuple[Any, Any]:
+    try:
+        document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise ValueError(f"it cannot be read: {error.strerror}") from None
+    except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
+        raise ValueError(f"it must be TOML, saved in UTF-8: {error}") from None
+    found = document.pop("format", FORMAT)
+    if found != FORMAT:
+        raise ValueError(
+            f"its format is {found!r}, and this release reads format {FORMAT}; upgrade "
+            "oq_geotech"
+        )
+    _check_keys(document, "the file", ("measures", "structures"))
+    return document["measures"], document["structures"]
+
+
+class CustomLMC(LMC):
+    """Matrices and ranges of one's own. Give either `file` or the other two.
+
+    Parameters
+    ----------
+    file
+        A TOML file with the keys ``format``, ``measures`` and ``structures``.
+    measures
+        The names of the matrices' rows and columns.
+    structures
+        Each a mapping with ``range`` (km; 0 for a nugget, ``inf`` for no decay) and
+        ``matrix``. The diagonals must add up to 1.
+    """
+
+    def __init__(
+        self,
+        file: str | os.PathLike[str] | None = None,
+        *,
+        measures: Sequence[str] | None = None,
+        structures: Sequence[Mapping[str, Any]] | None = None,
+    ) -> None:
+        if (file is None) == (measures is None and structures is None):
+            raise ValueError("CustomLMC takes a file, or else measures and structures")
+        try:
+            self._set(
+                *((measures, structures) if file is None else _read_file(Path(file)))
+            )
+        except ValueError as error:
+            raise ValueError(f"{file or 'CustomLMC'}: {error}") from None
+
+    def _set(self, measures: Any, structures: Any) -> None:
+        self._measures = _read_measures(measures)
+        if not isinstance(structures, list | tuple) or not structures:
+            raise ValueError("it needs one or more [[structures]], in double brackets")
+        self._given = [
+            _read_structure(table, position, len(self._measures))
+            for position, table in enumerate(structures, 1)
+        ]
+        variances = np.sum([matrix.diagonal() for _, matrix in self._given], axis=0)
+        for measure, variance in zip(self._measures, variances, strict=True):
+            if abs(variance - 1) > _DIAGONAL_SLACK:
+                raise ValueError(
+                    f"the diagonal entries of {measure} add up to {variance:g}; they "
+                    "must add up to 1, so divide each entry by its two standard "
+                    "deviations"
+                )
+
+    def arguments(self) -> dict[str, Any]:
+        """Plain values from which the model can be built again, without its file."""
+        structures = [
+            {"range": "inf" if math.isinf(r) else r, "matrix": matrix.tolist()}
+            for r, matrix in self._given
+        ]
+        return {"measures": self._measures, "structures": structures}
+
+    def _structures(self, measures: Sequence[str]) -> list[Structure]:
+        return select(self._given, self._measures, measures)

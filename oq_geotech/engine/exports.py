@@ -1,0 +1,100 @@
+"""The CSV exports of the plugin's own outputs."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from openquake.baselib import writers
+from openquake.calculators.export.hazard import get_kkf
+from openquake.calculators.extract import get_sites
+
+from oq_geotech.engine import failure, keys, storage
+from oq_geotech.engine.field_outputs import FAILED_AREA, QUANTITIES, REGIONAL
+
+Key = tuple[str, str]
+
+
+def _kinds(ekey: Key, dstore: Any) -> Iterator[tuple[str, NDArray]]:
+    """The statistics and realizations that are asked for, each with its values."""
+    storage.check_format(dstore)
+    oq = dstore["oqparam"]
+    output, wanted, _ = get_kkf(ekey)
+    stored = dstore[output]
+    realizations = stored["rlzs"].shape[1] if "rlzs" in stored else 0
+    for kind in oq.get_kinds(wanted, realizations):
+        if kind.startswith("rlz-"):
+            yield kind, stored["rlzs"][:, int(kind.removeprefix("rlz-"))]
+        else:
+            yield kind, stored["stats"][:, list(oq.hazard_stats()).index(kind)]
+
+
+def _write(dstore: Any, output: str, kind: str, table: pd.DataFrame) -> str:
+    path = str(dstore.build_fname(output, kind, "csv"))
+    about = {"kind": kind, "investigation_time": dstore["oqparam"].investigation_time}
+    comment = dstore.metadata | {key: value for key, value in about.items() if value}
+    writers.write_csv(path, table.to_records(index=False), comment=comment)
+    return path
+
+
+def failure_probability(ekey: Key, dstore: Any) -> list[str]:
+    """Export the probability of ground failure, a file a statistic or realization."""
+    oq, sites = dstore["oqparam"], get_sites(dstore["sitecol"])
+    measures, paths = keys.displacements(oq), []
+    for kind, poes in _kinds(ekey, dstore):
+        table = pd.DataFrame(
+            {name: sites[name].repeat(len(measures)) for name in sites.dtype.names}
+        )
+        table["imt"] = measures * len(sites)
+        with np.errstate(divide="ignore"):  # a certain failure has no finite rate
+            table["annual_rate"] = -np.log1p(-poes.ravel()) / (
+                oq.investigation_time or np.nan
+            )
+        table["poe"] = poes.ravel()
+        paths.append(_write(dstore, failure.OUTPUT, kind, table))
+    return sorted(paths)
+
+
+def regional_hazard(ekey: Key, dstore: Any) -> list[str]:
+    """Export the regional hazard, a file a statistic or realization."""
+    oq, groups = dstore["oqparam"], dstore[REGIONAL]["groups"].asstr()[()]
+    rows = [
+        (group, measure, ratio, level)
+        for group, measure, ratio in itertools.product(groups, oq.imtls, oq.area_ratios)
+        for level in oq.imtls[measure]
+    ]
+    table, paths = (
+        pd.DataFrame(rows, columns=["group", "imt", "area_ratio", "level"]),
+        [],
+    )
+    for kind, values in _kinds(ekey, dstore):
+        table[list(QUANTITIES)] = values.reshape(len(table), -1)
+        paths.append(_write(dstore, REGIONAL, kind, table))
+    return sorted(paths)
+
+
+def failed_area(ekey: Key, dstore: Any) -> list[str]:
+    """Export the share of each group that fails, or exceeds a level, in each field."""
+    storage.check_format(dstore)
+    oq, stored, events = dstore["oqparam"], dstore[FAILED_AREA], dstore["events"][()]
+    groups, shares, paths = stored["groups"].asstr()[()], stored["share"][()], []
+    for k, measure in enumerate(keys.displacements(oq)):
+        own = stored["imt"][()] == k
+        levels = oq.imtls[measure] if keys.has_levels(oq) else []
+        names = ["failed", *(f"above-{level:.5e}" for level in levels)]
+        table = pd.DataFrame(shares[own].reshape(-1, len(names)), columns=names)
+        table.insert(0, "group", np.tile(groups, own.sum()))
+        table.insert(0, "rlz_id", events["rlz_id"][own].repeat(len(groups)))
+        table.insert(0, "event_id", events["id"][own].repeat(len(groups)))
+        paths.append(_write(dstore, FAILED_AREA, measure, table))
+    return paths
+
+
+#: Each output's exporter, and its name in the engine's list of outputs.
+OUTPUTS: dict[str, tuple[Callable[[Key, Any], list[str]], str]] = {
+    failure.OUTPUT: (failure_probability, "Probability of Ground Failure"),
+    REGIONAL: (regional_hazard, "Regional Hazard"),
+    FAILED_AREA: (failed_area, "Failed Area By Event"),
+}

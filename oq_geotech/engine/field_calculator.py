@@ -1,0 +1,195 @@
+"""The calculator of ``event_based_geotech`` and ``scenario_geotech``.
+
+The engine makes the ruptures and events. The workers' part is in `field_tasks`.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from openquake.baselib import parallel
+from openquake.calculators.event_based import EventBasedCalculator, set_mags
+from openquake.commonlib import readinput
+from openquake.hazardlib.contexts import ContextMaker
+
+from oq_geotech.engine import (
+    field_outputs,
+    keys,
+    memory,
+    notes,
+    parents,
+    residuals,
+    storage,
+)
+from oq_geotech.engine.field_tasks import Events, draw_fields
+from oq_geotech.engine.seams import EVENT_BASED, SCENARIO
+from oq_geotech.engine.tallies import Tally, count_shapes, regions_of
+from oq_geotech.fields.sampler import events_per_batch
+
+# A task that stores its fields returns at most about this many rows.
+_TASK_ROWS = 2_000_000
+# With fewer event sets, the mean of the realizations' probabilities is 5 % too low.
+_FEW_EVENT_SETS = 10
+_TRT_SHIFT = 24  # the engine packs the tectonic region into trt_smr above this bit
+
+
+class FieldCalculator(EventBasedCalculator):
+    """Correlated fields of shaking and displacement, and the hazard that they give."""
+
+    accept_precalc = ("event_based", EVENT_BASED)
+
+    @property
+    def _draws(self) -> bool:
+        """Without fields or levels, the job stops at the ruptures."""
+        oq = self.oqparam
+        wanted = oq.ground_motion_fields or keys.has_levels(oq)
+        return bool(oq.imtls and (wanted or oq.calculation_mode == SCENARIO))
+
+    def pre_execute(self) -> None:
+        storage.stamp(self.datastore)
+        super().pre_execute()
+        oq, parent = self.oqparam, self.datastore.parent
+        if parent:
+            parents.check_parent(oq, parent, self.sitecol)
+        if not self._draws:
+            return
+        if not self.sitecol:
+            oq.raise_invalid("the job has no sites; add site_model_file")
+        if oq.calculation_mode == SCENARIO and not parent:
+            tree = readinput.get_gsim_lt(oq)
+            realizations = tree.get_num_paths()
+        else:
+            full_lt = self.datastore["full_lt"]
+            tree, realizations = full_lt.gsim_lt, full_lt.get_num_paths()
+        drawn = [residuals.for_branch(oq, branch.gsim) for branch in tree.branches]
+        notes.warn(note for _, messages in drawn for note in messages)
+        ranges = [r for one, _ in drawn for r, _ in one.within]
+        if keys.displacements(oq):
+            ranges.append(float(oq.displacement_correlation_range))
+        measures = max(len(one.measures) for one, _ in drawn)
+        needs = memory.sampling_needs(oq, self.N, ranges, measures)
+        memory.check(oq, needs | self._result_needs(realizations))
+
+    def _result_needs(self, realizations: int) -> dict[str, float]:
+        oq, groups = self.oqparam, len(regions_of(self.sitecol).names)
+        counts = sum(map(math.prod, count_shapes(oq, self.N, groups).values()))
+        # The master's counts and curves, and a task's counts on their way there.
+        copies = 3 + 2 * memory.workers(oq)
+        what = (
+            "the counts of each realization (use fewer realizations, sites or levels)"
+        )
+        needs: dict[str, float] = {what: 4 * copies * realizations * counts}
+        if oq.calculation_mode == SCENARIO:
+            events = realizations * oq.number_of_ground_motion_fields
+            areas = 8 * groups * (oq.imtls.L1 + 1) * bool(keys.displacements(oq))
+            what = "the events (lower number_of_ground_motion_fields)"
+            needs[what] = events * (memory.EVENT_BYTES + areas)
+        return needs
+
+    def _make_events(self) -> None:
+        oq = self.oqparam
+        if self.datastore.parent:
+            return
+        if oq.calculation_mode == SCENARIO:
+            # On more sites than this, engine 3.25 makes a rupture for every field.
+            limit, oq.max_sites_disagg = oq.max_sites_disagg, self.N
+            self._read_scenario_ruptures()
+            oq.max_sites_disagg = limit
+            if (
+                not (oq.rupture_dict or oq.rupture_xml)
+                and len(self.datastore["ruptures"]) > 1
+            ):
+                oq.raise_invalid("rupture_model_file has several ruptures; keep one")
+        elif hasattr(self, "csm"):
+            set_mags(oq, self.datastore)
+            self.build_events_from_sources()
+        else:
+            oq.raise_invalid(f"{EVENT_BASED} needs a source model, or --hc")
+
+    def _branch_events(self, full_lt: Any, ruptures: Any) -> Iterator[tuple[Any, Any]]:
+        """For each branch of each source model: a context maker, and its events."""
+        realization_of = self.datastore["events"]["rlz_id"]
+        for trt_smr, branches in full_lt.get_rlzs_by_gsim_dic().items():
+            own = ruptures[ruptures["trt_smr"] == trt_smr]
+            if not len(own):
+                continue
+            # Ruptures of one magnitude go through a GSIM together.
+            own = own[np.argsort(own["mag"], kind="stable")]
+            ends = np.cumsum(own["n_occ"], dtype=np.int64)
+            ids = np.arange(ends[-1]) + np.repeat(
+                own["e0"] - ends + own["n_occ"], own["n_occ"]
+            )
+            realizations = realization_of[ids]
+            for gsim, served in branches.items():
+                trt = full_lt.trts[trt_smr >> _TRT_SHIFT]
+                chosen = np.isin(realizations, served)
+                if chosen.any():
+                    cmaker = ContextMaker(trt, [gsim], self.oqparam)
+                    yield cmaker, (ids[chosen].astype(np.uint32), realizations[chosen])
+
+    def _tasks(self, full_lt: Any, ruptures: Any) -> Iterator[tuple[Any, ...]]:
+        oq, batch = self.oqparam, events_per_batch(self.N)
+        size = ruptures["n_occ"].sum() / (oq.concurrent_tasks or 1)
+        if oq.ground_motion_fields:
+            size = min(size, _TASK_ROWS / self.N)
+        size = batch * math.ceil(size / batch)
+        path = (self.datastore.parent or self.datastore).filename
+        for cmaker, (ids, realizations) in self._branch_events(full_lt, ruptures):
+            for start in range(0, len(ids), size):
+                some = slice(start, start + size)
+                rows = np.searchsorted(ruptures["e0"], ids[some], side="right") - 1
+                is_new = np.r_[True, rows[1:] != rows[:-1]]
+                rupture_of = (np.cumsum(is_new) - 1).astype(np.int32)
+                events = Events(
+                    ids[some],
+                    realizations[some],
+                    rupture_of,
+                    ruptures[rows[is_new]],
+                    path,
+                )
+                yield events, cmaker, self.datastore
+
+    def _notes(self, full_lt: Any, mags: dict[str, Any]) -> Iterator[str]:
+        oq = self.oqparam
+        yield from notes.on_models(oq, full_lt.gsim_lt, self.sitecol, mags.__getitem__)
+        few = oq.ses_per_logic_tree_path < _FEW_EVENT_SETS and not oq.use_rates
+        if few and oq.calculation_mode == EVENT_BASED and full_lt.get_num_paths() > 1:
+            yield (
+                "With so few event sets for each realization, mean probabilities are "
+                "too low; raise ses_per_logic_tree_path, or set use_rates = true"
+            )
+
+    def execute(self) -> bool:
+        self._make_events()
+        if not self._draws:
+            return True
+        oq, dstore = self.oqparam, self.datastore
+        full_lt, ruptures = dstore["full_lt"].init(), dstore["ruptures"][()]
+        mags = {
+            trt: np.unique(
+                ruptures["mag"][ruptures["trt_smr"] >> _TRT_SHIFT == i]
+                .astype(float)
+                .round(2)
+            )
+            for i, trt in enumerate(full_lt.trts)
+        }
+        oq.mags_by_trt = {trt: [f"{mag:.2f}" for mag in mags[trt]] for trt in mags}
+        notes.warn(self._notes(full_lt, mags))
+        total = Tally(oq, self.sitecol, np.arange(full_lt.get_num_paths()))
+        writer = field_outputs.RowWriter(dstore, oq, total.regions.names, self.N)
+        tasks = list(self._tasks(full_lt, ruptures))
+        dstore.swmr_on()
+        for tally in parallel.Starmap(draw_fields, tasks, h5=dstore.hdf5):
+            if tally is None:  # what the engine gets from a worker that was killed
+                raise MemoryError("A worker ran out of memory")
+            total.merge(tally)
+            with self.monitor("saving gmfs"):
+                writer.write(tally.rows)
+        writer.finish()
+        field_outputs.store_hazard(dstore, oq, full_lt, total)
+        notes.warn(notes.on_maps(oq, dstore.hdf5))
+        return True
+
+    def post_execute(self, result: Any) -> None:
+        """The engine would build its curves here, from the stored fields."""

@@ -1,0 +1,105 @@
+"""The plugin's keys in job.ini, and what a job's keys say about it."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from openquake.hazardlib import valid
+
+from oq_geotech._common import number
+from oq_geotech.engine.gsims import read_pairs
+from oq_geotech.engine.seams import CLASSICAL, FIELD_MODES, MODES
+from oq_geotech.gdem.base import DISPLACEMENTS
+from oq_geotech.hazard.grid import Grid
+from oq_geotech.hazard.regional import ALL, ANY
+
+
+def _words(text: str) -> list[str]:
+    """Also from a Python list, which is how the engine writes a job back."""
+    return text.strip("[]").replace(",", " ").replace("'", " ").split()
+
+
+def grid_limits(text: str) -> list[float]:
+    limits = [float(word) for word in _words(text)]
+    if len(limits) != 2:
+        raise ValueError("it takes a lower and an upper limit, such as -5 5")
+    Grid(*limits)
+    return limits
+
+
+def grid_step(text: str) -> float:
+    return number("the step", float(text), above=0)
+
+
+def correlation_range(text: str) -> float | str:
+    """Infinity stays a word, since the engine stores a job's keys as JSON."""
+    if float(text) == math.inf:
+        return "inf"
+    return number("the range", float(text), within=(0, math.inf))
+
+
+def area_ratios(text: str) -> list[str]:
+    ratios = []
+    for word in _words(text.lower()):
+        if word not in (ANY, ALL):
+            if not (word.replace(".", "", 1).isdigit() and float(word) < 1):
+                raise ValueError(
+                    f"{word} is not {ANY}, {ALL} or a fraction from 0 to under 1; "
+                    f"write them like {ANY} 0.05 0.25 {ALL}"
+                )
+            word = str(float(word))
+        if word in ratios:
+            raise ValueError(f"{word} is there twice; write decimals with a point")
+        ratios.append(word)
+    return ratios
+
+
+def measure_pairs(text: str) -> dict[str, Any]:
+    table: dict[str, Any] = valid.dictionary(text)
+    read_pairs(table, "between_event_correlation", '{"PGA": {"IA": 0.8}}')
+    return table
+
+
+class Key(NamedTuple):
+    validator: Callable[[str], Any]
+    default: Any
+    #: The plugin's modes that read it.
+    modes: tuple[str, ...]
+
+
+KEYS = {
+    "gdem_integrator": Key(valid.Choice("fast", "grid"), "fast", (CLASSICAL,)),
+    "gdem_grid_limits": Key(grid_limits, [Grid.lower, Grid.upper], (CLASSICAL,)),
+    "gdem_grid_step": Key(grid_step, Grid.step, (CLASSICAL,)),
+    "area_ratios": Key(area_ratios, [], FIELD_MODES),
+    "displacement_correlation_range": Key(correlation_range, 10.0, FIELD_MODES),
+    "between_event_correlation": Key(measure_pairs, {}, FIELD_MODES),
+    "field_sampler": Key(valid.Choice("auto", "dense", "sparse"), "auto", FIELD_MODES),
+}
+#: Those that the engine's own modes read too, with a plugin's correlation model.
+CORRELATION_KEYS = ("between_event_correlation", "field_sampler")
+
+
+def is_plugin_job(oq: Any) -> bool:
+    """Whether the job is the plugin's, or prepares sources for one that is."""
+    return oq.calculation_mode in MODES or getattr(oq, "_has_gdems", False)
+
+
+def displacements(oq: Any) -> list[str]:
+    """The displacement measures that the job lists, in the engine's order."""
+    return [measure for measure in oq.imtls if measure in DISPLACEMENTS]
+
+
+def shaking_measures(oq: Any) -> list[str]:
+    """The other measures that the job lists."""
+    return [measure for measure in oq.imtls if measure not in DISPLACEMENTS]
+
+
+def has_levels(oq: Any) -> bool:
+    """Whether the job gives levels, and not only the names of its measures."""
+    return bool(oq.imtls) and bool(oq.imtls.array.any())
+
+
+def wants_curves(oq: Any) -> bool:
+    """In the field modes, levels give curves unless the job turns them off."""
+    return has_levels(oq) and vars(oq).get("hazard_curves_from_gmfs", True)

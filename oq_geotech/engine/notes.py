@@ -1,0 +1,71 @@
+"""What the log tells the user about a job's models, sites and magnitudes."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from oq_geotech._common import Array
+from oq_geotech.engine import keys, residuals
+from oq_geotech.engine.adapter import GdemAdapter
+from oq_geotech.engine.seams import CLASSICAL
+from oq_geotech.engine.site_tables import columns_of
+from oq_geotech.gdem.base import assumption_notes, range_notes
+
+
+def warn(notes: Iterable[str]) -> None:
+    """Log each distinct note once."""
+    for note in dict.fromkeys(notes):
+        logging.warning("%s", note)
+
+
+def _unused_keys(oq: Any, adapter: GdemAdapter) -> Iterator[str]:
+    branch, drawn = adapter.branch, residuals.gsims_by_measure(oq, adapter)
+    for key, gsim in branch.gsims.items():
+        if not any(gsim is serving for serving in drawn.values()):
+            yield f"{branch.name} does not use gsim.{key}; it needs {', '.join(drawn)}"
+    classical = oq.calculation_mode == CLASSICAL
+    for first, second in branch.pairs:
+        unused = f"{branch.name} does not use correlation.{first}.{second}"
+        if not classical and oq.ground_motion_correlation_model:
+            yield f"{unused}: {oq.ground_motion_correlation_model} sets it"
+        elif not {first, second} <= set(branch.model.measures if classical else drawn):
+            yield unused
+
+
+def on_models(
+    oq: Any, tree: Any, sitecol: Any, magnitudes: Callable[[str], Array]
+) -> Iterator[str]:
+    """Assumptions, extrapolation and idle keys. `magnitudes` are by tectonic region."""
+    table = columns_of(sitecol)
+    for trt, gsims in tree.values.items():
+        mags = magnitudes(trt)
+        for adapter in (gsim for gsim in gsims if isinstance(gsim, GdemAdapter)):
+            model = adapter.branch.model
+            yield from assumption_notes(model)
+            yield from range_notes(
+                model, adapter.branch.site_inputs(table) | {"mag": mags}
+            )
+            yield from _unused_keys(oq, adapter)
+    if len(measures := keys.displacements(oq)) > 1:
+        yield (
+            f"The weights of {' and '.join(measures)} are each shared among the "
+            "branches that give that measure"
+        )
+
+
+def on_maps(oq: Any, dstore: Any) -> Iterator[str]:
+    """The engine's maps stop at the highest level without saying so."""
+    kinds = [kind for kind in ("hcurves-stats", "hcurves-rlzs") if kind in dstore]
+    if not len(oq.poes) or not kinds:
+        return
+    for measure in keys.displacements(oq):
+        m = list(oq.imtls).index(measure)
+        last = np.hstack([dstore[kind][:, :, m, -1] for kind in kinds])
+        if clipped := np.count_nonzero(last.max(1) > min(oq.poes)):
+            yield (
+                f"At {clipped} site(s) a map of {measure} for poe={min(oq.poes):g} "
+                f"stops at the highest level, {oq.imtls[measure][-1]:g} m, and is too "
+                "low; add higher levels"
+            )

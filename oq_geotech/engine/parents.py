@@ -1,0 +1,83 @@
+"""Refuses a job whose changes ``--hc`` would pass over.
+
+The engine takes the parent's sources and logic tree unasked, and in a classical
+calculation its sites and rates too.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from openquake.baselib import hdf5
+from openquake.calculators import base
+from openquake.commonlib import readinput
+
+from oq_geotech.engine import failure, job, keys, storage
+from oq_geotech.engine.seams import CLASSICAL
+from oq_geotech.engine.site_tables import columns_of
+
+_SOURCE_KEYS = (
+    "area_source_discretization",
+    "complex_fault_mesh_spacing",
+    "minimum_magnitude",
+    "number_of_logic_tree_samples",
+    "ps_grid_spacing",
+    "random_seed",
+    "rupture_mesh_spacing",
+    "ses_per_logic_tree_path",
+    "width_of_mfd_bin",
+)
+_RATE_KEYS = (
+    "horiz_comp_to_geom_mean",
+    "maximum_distance",
+    "minimum_distance",
+    "pointsource_distance",
+    "shift_hypo",
+    "truncation_level",
+    *(name for name, key in keys.KEYS.items() if CLASSICAL in key.modes),
+)
+
+
+def _describe(tree: Any) -> list[tuple[str, str, float]]:
+    return sorted((b.trt, str(b.gsim), b.weight["weight"]) for b in tree.branches)
+
+
+def _site_bytes(sitecol: Any) -> list[bytes]:
+    return [column.tobytes() for _, column in sorted(columns_of(sitecol).items())]
+
+
+def _differences(oq: Any, parent: Any, sitecol: Any) -> Iterator[str]:
+    tree, earlier = parent["full_lt"].gsim_lt, parent["oqparam"]
+    has_tree = "gsim_logic_tree" in oq.inputs
+    if has_tree and _describe(
+        readinput.get_gsim_lt(oq, list(tree.values))
+    ) != _describe(tree):
+        yield "logic tree"
+    elif oq.gsim != earlier.gsim:
+        yield "gsim"
+    else:
+        for gsims in tree.values.values():
+            job.check_branch_set(oq, gsims)
+    compared = [*_SOURCE_KEYS]
+    if oq.calculation_mode == CLASSICAL:
+        if _site_bytes(sitecol) != _site_bytes(parent["sitecol"]):
+            yield "sites"
+        if failure.RATES in parent:
+            compared += _RATE_KEYS
+            if np.array_equal(list(oq.imtls), list(earlier.imtls)):
+                base.check_imtls(oq.imtls, earlier.imtls)
+            else:
+                yield "intensity measures"
+    for key in compared:
+        own, stored = (hdf5.dumps({key: getattr(o, key, None)}) for o in (oq, earlier))
+        if own != stored:
+            yield key
+
+
+def check_parent(oq: Any, parent: Any, sitecol: Any) -> None:
+    storage.check_format(parent)
+    if differing := list(_differences(oq, parent, sitecol)):
+        oq.raise_invalid(
+            f"the job differs from calculation {parent.calc_id} in its "
+            f"{', '.join(differing)}, which --hc would pass over; run it without --hc"
+        )

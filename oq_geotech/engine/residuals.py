@@ -1,0 +1,209 @@
+"""From a job's keys to the correlation and truncation of its residuals."""
+
+import inspect
+import itertools
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from openquake.hazardlib import correlation as engine_correlation
+from openquake.hazardlib.const import StdDev
+from openquake.hazardlib.cross_correlation import BakerJayaram2008
+from openquake.hazardlib.imt import from_string
+
+from oq_geotech import correlation
+from oq_geotech._common import Array, suggest
+from oq_geotech.correlation import LMC, CustomLMC
+from oq_geotech.correlation.lmc import Structure
+from oq_geotech.correlation.same_site import (
+    correlation_matrix,
+    default_correlation,
+    make_valid,
+)
+from oq_geotech.engine import keys
+from oq_geotech.engine.adapter import GdemAdapter
+from oq_geotech.engine.branch import Branch
+from oq_geotech.engine.gsims import read_pairs
+from oq_geotech.fields.events import Residuals
+
+MODELS: dict[str, type[LMC]] = {
+    name: getattr(correlation, name) for name in correlation.__all__ if name != "LMC"
+}
+#: The name under which a custom model's file counts among the job's inputs.
+FILE_INPUT = "custom_lmc"
+
+
+def has_model(oq: Any) -> bool:
+    """Whether the job names one of the plugin's correlation models."""
+    return oq.ground_motion_correlation_model in MODELS
+
+
+def prepare_model(oq: Any) -> bool:
+    """Check the model's options, and take a custom model's numbers into the job.
+
+    Workers and later calculations then need no file. Returns `has_model`.
+    """
+    if not has_model(oq):
+        return False
+    name, options = (
+        oq.ground_motion_correlation_model,
+        oq.ground_motion_correlation_params,
+    )
+    known = list(inspect.signature(MODELS[name]).parameters)
+    for key in set(options) - set(known):
+        oq.raise_invalid(
+            f"ground_motion_correlation_params has {key}, but {name} takes "
+            f"{', '.join(known) or 'no options'}.{suggest(str(key), known)}"
+        )
+    if "file" in options:
+        if not isinstance(options["file"], str) or os.path.isabs(options["file"]):
+            oq.raise_invalid(f"the file of {name} must be a path relative to job.ini")
+        path = oq.inputs[FILE_INPUT] = os.path.join(oq.base_path, options["file"])
+        options = options | {"file": os.path.normpath(path)}
+    try:
+        model = MODELS[name](**options)
+    except ValueError as error:
+        oq.raise_invalid(f"ground_motion_correlation_params: {error}")
+    if isinstance(model, CustomLMC):
+        oq.ground_motion_correlation_params = model.arguments()
+    return True
+
+
+def gsims_by_measure(oq: Any, gsim: Any) -> dict[str, Any]:
+    """The shaking that a branch needs, its model's first, with the GSIM of each."""
+    listed = keys.shaking_measures(oq)
+    if not isinstance(gsim, GdemAdapter):
+        return dict.fromkeys(listed, gsim)
+    return {m: gsim.branch.gsim_for(m) for m in (*gsim.branch.model.measures, *listed)}
+
+
+def _default(first: str, second: str) -> float:
+    if first.startswith("SA(") and second.startswith("SA("):
+        pair = from_string(first), from_string(second)
+        return float(BakerJayaram2008().get_correlation(*pair))
+    try:
+        return default_correlation(first, second)
+    except ValueError as error:
+        raise ValueError(f"{error}; name a correlation model that has one") from None
+
+
+def _same_site(
+    measures: Sequence[str], branch: Branch | None, notes: list[str]
+) -> Array:
+    """The branch's own matrix, extended by the measures that are only listed."""
+    own = branch.correlation if branch else np.eye(1)
+    given = branch.pairs if branch else {}
+    matrix = np.eye(len(measures))
+    matrix[: len(own), : len(own)] = own
+    for (i, first), (j, second) in itertools.combinations(enumerate(measures), 2):
+        if j >= len(own):
+            pair = correlation_matrix([first, second], given, _default)
+            matrix[i, j] = matrix[j, i] = pair[0, 1]
+    valid = make_valid(matrix, len(own))
+    change = np.abs(valid - matrix)
+    if change.max() > 0.005:
+        i, j = np.argwhere(np.triu(change) == np.triu(change).max())[0]
+        notes.append(
+            "The same-site correlations do not fit together, and are changed by up to "
+            f"{change.max():.2f} ({measures[i]} with {measures[j]}); DuNing2021LMC has "
+            "a consistent set"
+        )
+    return valid
+
+
+def _engine_model(oq: Any, measures: Sequence[str]) -> list[Structure]:
+    """The engine's JB2009, which for one measure is one exponential structure."""
+    name = oq.ground_motion_correlation_model
+    if name != "JB2009" or len(measures) > 1 or measures[0][:2] not in ("PG", "SA"):
+        raise ValueError(
+            f"{name} cannot correlate {' and '.join(measures)} here; of the engine's "
+            "models only JB2009 works, for one of PGA, PGV or SA alone. Choose one of "
+            f"{', '.join(MODELS)}"
+        )
+    at_one_km = engine_correlation.jbcorrelation(
+        1.0, from_string(measures[0]), **oq.ground_motion_correlation_params
+    )
+    return [Structure(round(-3 / np.log(at_one_km), 6), np.eye(1))]
+
+
+def _between(
+    oq: Any, measures: Sequence[str], same_site: Array, notes: list[str]
+) -> Array:
+    chosen = oq.cross_correl
+    spectral = all(m == "PGA" or m.startswith("SA(") for m in measures)
+    by_period = type(chosen).__name__ in ("BakerJayaram2008", "GodaAtkinson2009")
+    plain = type(chosen).__name__ in ("NoCrossCorrelation", "FullCrossCorrelation")
+    if chosen and len(measures) > 1 and not (plain or (by_period and spectral)):
+        raise ValueError(
+            f"cross_correlation = {oq.cross_correlation} gives wrong values for "
+            f"{', '.join(measures)}. Remove it, or set between_event_correlation "
+            "instead"
+        )
+    key = "between_event_correlation"
+    pairs = read_pairs(oq.between_event_correlation, key, "")
+    assumed = []
+
+    def default(first: str, second: str) -> float:
+        if chosen:
+            return float(
+                chosen.get_correlation(from_string(first), from_string(second))
+            )
+        assumed.append(first)
+        return float(same_site[measures.index(first), measures.index(second)])
+
+    matrix = correlation_matrix(measures, pairs, default, key)
+    if assumed:
+        notes.append(
+            "Between-event residuals are assumed to be correlated like within-event "
+            f"ones at one site; set {key} to override that"
+        )
+    notes += [
+        f"{key}.{first}.{second} has no effect on {' and '.join(measures)}"
+        for first, second in pairs
+        if not {first, second} <= set(measures)
+    ]
+    return matrix
+
+
+def _level(oq: Any, part: str) -> float:
+    """Engine 3.26 can truncate the two residuals at different levels."""
+    level = getattr(oq, f"truncation_level_{part}", None)
+    return float(getattr(oq, "truncation_level", 99.0) if level is None else level)
+
+
+def for_measures(
+    oq: Any, measures: Sequence[str], branch: Branch | None = None
+) -> tuple[Residuals, list[str]]:
+    """The residuals of some measures, and what the user should know about them."""
+    notes: list[str] = []
+    if has_model(oq):
+        model = MODELS[oq.ground_motion_correlation_model](
+            **oq.ground_motion_correlation_params
+        )
+        within = model.structures(measures)
+        notes += model.assumptions(measures)
+    elif oq.ground_motion_correlation_model:
+        within = _engine_model(oq, measures)
+    else:
+        within = [Structure(0, _same_site(measures, branch, notes))]
+    same_site = np.sum([matrix for _, matrix in within], axis=0).clip(-1, 1)
+    between = _between(oq, measures, same_site, notes)
+    levels = _level(oq, "within"), _level(oq, "between")
+    return Residuals(measures, within, between, *levels), notes
+
+
+def for_branch(oq: Any, gsim: Any) -> tuple[Residuals, list[str]]:
+    """`for_measures`, for all that a branch of a field mode draws."""
+    gsims = gsims_by_measure(oq, gsim)
+    branch = gsim.branch if isinstance(gsim, GdemAdapter) else None
+    # The engine splits the sigma of a GSIM that is a branch of its own.
+    if oq.ground_motion_correlation_model and (branch or not oq.with_betw_ratio):
+        for serving in gsims.values():
+            if StdDev.INTRA_EVENT not in serving.DEFINED_FOR_STANDARD_DEVIATION_TYPES:
+                raise ValueError(
+                    f"{type(serving).__name__} gives only a total sigma, and spatial "
+                    "correlation needs its parts. Name another GSIM, or put this one "
+                    "in a ModifiableGMPE with add_between_within_stds"
+                )
+    return for_measures(oq, list(gsims), branch)

@@ -1,0 +1,74 @@
+"""Shaking and displacement for a batch of events (Weatherill et al. 2019, 3.3)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oq_geotech._common import Array, Single
+from oq_geotech.correlation.lmc import Structure, square_root
+from oq_geotech.fields.sampler import FieldSampler
+from oq_geotech.fields.truncation import truncate
+from oq_geotech.gdem.base import GDEM, nan_error
+from oq_geotech.gdem.inputs import Inputs, argument_name
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """How the residuals of some measures are correlated and truncated."""
+
+    measures: Sequence[str]
+    within: Sequence[Structure]
+    between: Array
+    within_level: float
+    between_level: float
+
+    def draw_between(self, events: int, rng: np.random.Generator) -> Single:
+        """Normalised between-event residuals, of shape (measures, events)."""
+        mixing = square_root(self.between)
+        values = mixing @ rng.standard_normal((mixing.shape[1], events))
+        return truncate(values.astype(np.float32), self.between_level)
+
+    def draw_within(
+        self, sampler: FieldSampler, events: int, rng: np.random.Generator
+    ) -> Single:
+        """Normalised within-event residuals, of shape (measures, events, sites)."""
+        return truncate(sampler.combine(self.within, events, rng), self.within_level)
+
+
+def draw_displacement(
+    model: GDEM,
+    ln_shaking: Mapping[str, Single],
+    inputs: Mapping[str, NDArray],
+    residual: Single,
+    rng: np.random.Generator,
+) -> tuple[Single, NDArray[np.bool_]]:
+    """The displacement in m, and where the ground failed: (events, sites) each.
+
+    `ln_shaking` is by measure, and minus infinity where a rupture does not reach.
+    `inputs` broadcast against it. `residual` is standard normal; failure is drawn
+    independently at each site.
+    """
+    candidates = ln_shaking[model.measures[0]] > -np.inf
+    if "PGA" in model.measures:
+        with np.errstate(divide="ignore"):
+            threshold = np.log(model.pga_threshold(Inputs(inputs)))
+        candidates &= ln_shaking["PGA"] > threshold
+    values = {
+        name: np.broadcast_to(array, candidates.shape)[candidates]
+        for name, array in inputs.items()
+    }
+    for measure in model.measures:
+        values[f"ln_{argument_name(measure)}"] = ln_shaking[measure][candidates].astype(
+            float
+        )
+    distribution = model.distribution(Inputs(values))
+    moved = distribution.at_residual(residual[candidates])
+    if np.isnan(np.sum(moved) + np.sum(distribution.p_zero)):
+        raise nan_error(model)
+    failed = np.zeros_like(candidates)
+    failed[candidates] = fails = rng.random(candidates.sum()) >= distribution.p_zero
+    displacement = np.zeros(candidates.shape, np.float32)
+    displacement[candidates] = np.where(fails, moved, 0)
+    return displacement, failed

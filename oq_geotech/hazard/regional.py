@@ -1,0 +1,96 @@
+"""How much of a region exceeds a level in one event (Du and Wang 2014, eq. 44)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oq_geotech._common import Array, Single
+from oq_geotech._compile import compiled
+
+#: The name of the group that holds every site.
+WHOLE_REGION = "all"
+#: The words that stand for at least one site, and for every site.
+ANY, ALL = "any", "all"
+# Areas are whole numbers, so that sums are exact: 225 of 900 sites are not more than
+# a quarter, and "all" is all. The largest site gets this many units.
+_UNITS = 2**36
+
+Integers = NDArray[np.int64]
+
+
+@compiled
+def levels_exceeded(values: Single, levels: Single) -> NDArray[np.uint16]:
+    """How many of the ascending `levels` each value (events, sites) is above."""
+    exceeded = np.zeros(values.shape, np.uint16)
+    for event in range(len(values)):
+        for level in levels:
+            for site in range(values.shape[1]):
+                exceeded[event, site] += values[event, site] > level
+    return exceeded
+
+
+@compiled
+def tally_sites(tally: NDArray[np.uint32], exceeded: NDArray, rows: Integers) -> None:
+    """Add events to tally[row, site, k], the events that exceed just k + 1 levels."""
+    for event, row in enumerate(rows):
+        for site, count in enumerate(exceeded[event]):
+            if count:
+                tally[row, site, count - 1] += 1
+
+
+def accumulate(tally: NDArray) -> NDArray:
+    """Turn a tally by highest level exceeded (the last axis) into one by level."""
+    return np.cumsum(tally[..., ::-1], axis=-1, dtype=tally.dtype)[..., ::-1]
+
+
+@compiled
+def _tally_areas(
+    exceeded: NDArray, group: Integers, area: Integers, groups: int, levels: int
+) -> Integers:
+    tally = np.zeros((len(exceeded), groups, levels), np.int64)
+    for event in range(len(exceeded)):
+        for site, count in enumerate(exceeded[event]):
+            if count:
+                tally[event, 0, count - 1] += area[site]
+                if group[site]:
+                    tally[event, group[site], count - 1] += area[site]
+    return tally
+
+
+class Regions:
+    """The whole region, then each named group of its sites.
+
+    Parameters
+    ----------
+    names
+        Each site's group; blank for none.
+    areas
+        Each site's area, above 0, in any one unit.
+    """
+
+    def __init__(self, names: Sequence[str], areas: Array) -> None:
+        distinct, group = np.unique(["", *names], return_inverse=True)
+        self.names = [WHOLE_REGION, *distinct[1:].tolist()]
+        self._group = group[1:].astype(np.int64)
+        self._area = np.rint(areas / areas.max() * _UNITS).clip(1).astype(np.int64)
+        self.totals = self.areas(np.ones((1, len(areas)), np.uint16), 1)[0, :, 0]
+
+    def areas(self, exceeded: NDArray, levels: int) -> Integers:
+        """The area above each level, (events, groups, levels), in units of `totals`."""
+        return accumulate(
+            _tally_areas(exceeded, self._group, self._area, len(self.names), levels)
+        )
+
+    def thresholds(self, ratios: Sequence[str | float]) -> Integers:
+        """The area (groups, ratios) that an event must pass to count."""
+        columns = [
+            self.totals - 1
+            if ratio == ALL
+            # The slack covers areas such as 0.1, which no binary number equals.
+            else np.floor(
+                self.totals * (0 if ratio == ANY else float(ratio)) * (1 + 1e-9)
+            )
+            for ratio in ratios
+        ]
+        return np.array([column.astype(np.int64) for column in columns]).T
