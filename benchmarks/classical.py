@@ -1,26 +1,30 @@
 """Speed and memory of classical_geotech, as ratios measured in one run.
 
-Usage: python benchmarks/classical.py [--repeats N]
+Usage: python -m benchmarks.classical [--repeats N]
 """
 
 import argparse
 import functools
-import os
-import subprocess
-import sys
 import tempfile
 import time
 import warnings
 from pathlib import Path
 
 import numpy as np
-import psutil
 from scipy.special import ndtr
 
+from benchmarks.harness import (
+    OQ,
+    calculation_time,
+    run,
+    scattered,
+    write_sites,
+    write_sources,
+    write_tree,
+)
 from oq_geotech.gdem import SaygiliRathje2008PGAPGV
 from oq_geotech.hazard import exceedance
 
-GSIM = "CampbellBozorgnia2014"
 THREE_MEASURES = ["SaygiliRathje2008PGAPGVIa"]
 FIVE_MODELS = [
     *THREE_MEASURES,
@@ -36,65 +40,17 @@ SHAKING = (
 )
 # The side, in degrees, of the square that holds sites and sources; the truncation.
 SETTINGS = {"regional": (1.5, 3), "near field": (0.4, 5)}
-NRML = (
-    '<nrml xmlns="http://openquake.org/xmlns/nrml/0.5" '
-    'xmlns:gml="http://www.opengis.net/gml">{}</nrml>'
-)
-# Times the calculation alone, in one process: no imports and no starting of workers.
-IN_ONE_PROCESS = """
-import sys, time
-from openquake.calculators.base import run_calc
-run_calc(sys.argv[2], concurrent_tasks="0")
-start = time.perf_counter()
-run_calc(sys.argv[1], concurrent_tasks="0")
-print("seconds", time.perf_counter() - start)
-"""
 
 
 def write_job(folder, models, sites, side, truncation):
     """100 point sources of 20 magnitudes each; without models, the engine's job."""
     folder.mkdir()
     rng = np.random.default_rng(1)
-    sources = "".join(
-        f"""<pointSource id="p{i}" name="p{i}"><pointGeometry>
-        <gml:Point><gml:pos>{lon:.4f} {lat:.4f}</gml:pos></gml:Point>
-        <upperSeismoDepth>0</upperSeismoDepth><lowerSeismoDepth>20</lowerSeismoDepth>
-        </pointGeometry><magScaleRel>WC1994</magScaleRel>
-        <ruptAspectRatio>1.5</ruptAspectRatio>
-        <truncGutenbergRichterMFD aValue="2.5" bValue="1" minMag="5" maxMag="7"/>
-        <nodalPlaneDist><nodalPlane probability="1" strike="30" dip="60" rake="90"/>
-        </nodalPlaneDist><hypoDepthDist><hypoDepth probability="1" depth="8"/>
-        </hypoDepthDist></pointSource>"""
-        for i, (lon, lat) in enumerate(rng.uniform(0, side, (100, 2)))
-    )
-    group = (
-        f'<sourceGroup tectonicRegion="Active Shallow Crust">{sources}</sourceGroup>'
-    )
-    model = f'<sourceModel name="points">{group}</sourceModel>'
-    (folder / "sources.xml").write_text(NRML.format(model))
-    cells = rng.choice(2000**2, sites, replace=False)
-    lon, lat = np.array(np.divmod(cells, 2000)) * side / 2000
+    write_sources(folder, rng.uniform(0, side, (100, 2)), a_value=2.5)
+    lon, lat = scattered(rng, sites, side)
     vs30, ky = rng.uniform(300, 800, sites), rng.uniform(0.05, 0.3, sites)
-    np.savetxt(
-        folder / "sites.csv",
-        np.c_[lon, lat, vs30, np.ones(sites), ky],
-        fmt="%.5f",
-        delimiter=",",
-        header="lon,lat,vs30,z2pt5,yield_acceleration",
-        comments="",
-    )
-    texts = [f'[{name}]\ngsim = "{GSIM}"' for name in models] or [GSIM]
-    branches = "".join(
-        f'<logicTreeBranch branchID="b{i}"><uncertaintyModel>{text}</uncertaintyModel>'
-        f"<uncertaintyWeight>{1 / len(texts)}</uncertaintyWeight></logicTreeBranch>"
-        for i, text in enumerate(texts)
-    )
-    tree = (
-        '<logicTree logicTreeID="lt"><logicTreeBranchSet uncertaintyType="gmpeModel" '
-        'branchSetID="bs" applyToTectonicRegionType="Active Shallow Crust">'
-        f"{branches}</logicTreeBranchSet></logicTree>"
-    )
-    (folder / "tree.xml").write_text(NRML.format(tree))
+    write_sites(folder, lon=lon, lat=lat, vs30=vs30, z2pt5=1, yield_acceleration=ky)
+    write_tree(folder, models)
     (folder / "job.ini").write_text(
         f"""[general]
 calculation_mode = {"classical_geotech" if models else "classical"}
@@ -111,45 +67,17 @@ maximum_distance = 250
     return str(folder / "job.ini")
 
 
-def run(command, scratch):
-    """Wall time in s, peak memory of all the processes in MB, and the output."""
-    config = scratch / "openquake.cfg"
-    config.write_text(
-        f"[dbserver]\nreceiver_host = 127.0.0.1\nfile = {scratch / 'db.sqlite3'}\n"
-    )
-    env = os.environ | {
-        "CI": "true",
-        "OQ_DATADIR": str(scratch),
-        "OQ_CONFIG_FILE": str(config),
-    }
-    log, peak, start = scratch / "log.txt", 0, time.perf_counter()
-    with log.open("w") as file:
-        process = psutil.Popen(command, env=env, stdout=file, stderr=subprocess.STDOUT)
-        while process.poll() is None:
-            try:
-                family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(p.memory_info().rss for p in family))
-            except psutil.NoSuchProcess:
-                pass
-            time.sleep(0.05)
-    if process.returncode:
-        sys.exit(log.read_text())
-    return time.perf_counter() - start, peak / 2**20, log.read_text()
-
-
 def measure(scratch, name, models, sites, setting, repeats):
     """The best wall time, peak memory and calculation time of one job."""
     folder = scratch / f"{setting} {name}".replace(" ", "_")
     job = write_job(folder, models, sites, *SETTINGS[setting])
     warm_up = write_job(folder / "warm_up", models, 20, *SETTINGS[setting])
-    oq = [sys.executable, "-m", "openquake.commands", "engine", "--run"]
     results = []
     for _ in range(repeats):
         if not (scratch / "db.sqlite3").exists():
-            run([*oq, warm_up], scratch)
-        *_, output = run([sys.executable, "-c", IN_ONE_PROCESS, job, warm_up], scratch)
-        calculation = float(output.rpartition("seconds ")[2].split()[0])
-        results.append((*run([*oq, job], scratch)[:2], calculation))
+            run([*OQ, warm_up], scratch)
+        calculation = calculation_time(job, warm_up, scratch)
+        results.append((*run([*OQ, job], scratch)[:2], calculation))
     best = np.min(results, axis=0)
     print(
         f"  {name:24} {best[0]:8.1f} s {best[1]:8.0f} MB {best[2]:8.1f} s", flush=True

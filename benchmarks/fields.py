@@ -1,0 +1,209 @@
+"""Speed, memory and convergence of the field modes, as ratios measured in one run.
+
+Usage: python -m benchmarks.fields [part ...]
+"""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from benchmarks.harness import (
+    OQ,
+    calculation_time,
+    run,
+    scattered,
+    write_sites,
+    write_sources,
+    write_tree,
+)
+
+EVENTS, YEARS = 20_000, 100_000
+GRID = np.array(np.divmod(np.arange(900), 30)) * 0.009  # 1 km apart
+SLOPE = {  # a yield acceleration of about 0.1 g
+    "slope": 0.6,
+    "cohesion_mid": 1000,
+    "friction_mid": 35,
+    "saturation": 0.1,
+    "dry_density": 1800,
+    "slab_thickness": 2,
+}
+ENGINE = {
+    "calculation_mode": "event_based",
+    "intensity_measure_types": "PGA, PGV",
+    "ground_motion_correlation_model": "JB2009",
+    "ground_motion_correlation_params": {"vs30_clustering": True},
+    "secondary_perils": "SaygiliRathje2008Landslides",
+    "minimum_intensity": 1e-9,  # required; with this, both jobs store every row
+}
+PLUGIN = {
+    "calculation_mode": "event_based_geotech",
+    "intensity_measure_types": "PGA, PGV, Disp",
+    "ground_motion_correlation_model": "DuWang2014LMC",
+}
+PAIR = ["SaygiliRathje2008PGAPGV"]
+KINDS = ["SaygiliRathje2008PGA", *PAIR, "SaygiliRathje2008PGAPGVIa", "HazusLandslide"]
+
+
+def write_job(folder, models, lon, lat, **keys):
+    write_sites(folder, lon=lon, lat=lat, vs30=600, z2pt5=1, **SLOPE)
+    write_tree(folder, models)
+    keys = {
+        "site_model_file": "sites.csv",
+        "gsim_logic_tree_file": "tree.xml",
+        "truncation_level": 3,
+        "maximum_distance": 250,
+    } | keys
+    lines = [f"{key} = {value}" for key, value in keys.items()]
+    (folder / "job.ini").write_text("\n".join(["[general]", *lines, ""]))
+    return str(folder / "job.ini")
+
+
+def catalogue(scratch, models, sources, magnitudes, events, sites=GRID, **keys):
+    """Sources in a 30 km square, with all magnitudes about equally frequent."""
+    folder = Path(tempfile.mkdtemp(dir=scratch))
+    places = np.random.default_rng(1).uniform(0, 0.27, (sources, 2))
+    a_value = np.log10(events / YEARS / sources / (10**-0.05 - 10**-0.07))
+    write_sources(folder, places, a_value, b_value=0.01)
+    return write_job(
+        folder,
+        models,
+        *sites,
+        source_model_file="sources.xml",
+        width_of_mfd_bin=2 / magnitudes,
+        investigation_time=1,
+        ses_per_logic_tree_path=YEARS,
+        **keys,
+    )
+
+
+def latest(scratch):
+    return h5py.File(
+        max(scratch.glob("calc_*[0-9].hdf5"), key=lambda p: p.stat().st_mtime)
+    )
+
+
+def measure(scratch, name, job):
+    """Wall time, peak memory, and the workers' time in sampling."""
+    wall, peak, _ = run([*OQ, job], scratch)
+    with latest(scratch) as stored:
+        timings = stored["performance_data"][()]
+        sampling = timings["time_sec"][timings["operation"] == b"computing gmfs"].sum()
+        size = f"{len(stored['events'])} events, {len(stored['ruptures'])} ruptures"
+    print(
+        f"  {name:22}{wall:8.1f} s{peak:8.0f} MB{sampling:8.1f} s   {size}", flush=True
+    )
+    return np.array([wall, peak, sampling])
+
+
+def report(name, ratios, target):
+    print(f"  {name:22}{''.join(f'{r:10.2f}' for r in ratios)}    target: {target}")
+
+
+def heading(title, last="sampling"):
+    print(f"\n{title:24}{'wall':>10}{'peak':>11}{last:>10}")
+
+
+def against_the_engine(scratch, title, sources, magnitudes, target):
+    heading(title)
+    size = sources, magnitudes, EVENTS
+    engine = measure(scratch, "engine", catalogue(scratch, [], *size, **ENGINE))
+    plugin = measure(scratch, "plugin", catalogue(scratch, PAIR, *size, **PLUGIN))
+    report("plugin / engine", plugin / engine, target)
+
+
+def repeated(scratch):
+    against_the_engine(scratch, "Ruptures that recur", 10, 20, "wall 0.6, sampling 0.2")
+
+
+def once(scratch):
+    against_the_engine(scratch, "Ruptures that occur once", 5000, 200, "none")
+
+
+def unstored(scratch):
+    heading("Without stored fields")
+    keys = PLUGIN | {
+        "intensity_measure_types_and_levels": '{"Disp": logscale(0.001, 3, 20)}',
+        "area_ratios": "any 0.05 0.25 all",
+        "ground_motion_fields": "false",
+    }
+    del keys["intensity_measure_types"]
+    short, long = (
+        measure(scratch, name, catalogue(scratch, PAIR, 10, 20, events, **keys))
+        for name, events in (("short", EVENTS), ("long", 20 * EVENTS))
+    )
+    report("long / short", long / short, "peak 1")
+
+
+def scenario(scratch, sites):
+    folder = Path(tempfile.mkdtemp(dir=scratch))
+    rupture = {"lon": 0.7, "lat": 0.7, "dep": 10, "mag": 7, "rake": 0}
+    return write_job(
+        folder,
+        ["SaygiliRathje2008PGAPGVIa"],
+        *scattered(np.random.default_rng(1), sites, 1.5),
+        calculation_mode="scenario_geotech",
+        rupture_dict=rupture | {"strike": 30, "dip": 90},
+        number_of_ground_motion_fields=100,
+        intensity_measure_types="PGA, PGV, IA, Disp",
+        ground_motion_correlation_model="DuWang2014LMC",
+    )
+
+
+def many_sites(scratch):
+    heading("Scattered sites")
+    results, warm_up = [], scenario(scratch, 3001)
+    run([*OQ, warm_up], scratch)
+    for sites in (10_000, 100_000):
+        job = scenario(scratch, sites)
+        figures = measure(scratch, f"{sites} sites", job)
+        results.append(np.append(figures, calculation_time(job, warm_up, scratch)))
+        print(f"    the calculation alone, in one process: {results[-1][-1]:.1f} s")
+    report("100000 / 10000", results[1] / results[0], "times 12, peak under 4096 MB")
+
+
+def truncation(scratch):
+    """Rates from a long catalogue over integrated ones, with their sampling error."""
+    levels, sites = [0.01, 0.1, 0.3, 1], ([0, 0.5], [0, 0.135])
+    keys = {
+        "intensity_measure_types_and_levels": {"Disp": levels},
+        "individual_rlzs": "true",
+        "ground_motion_fields": "false",
+    }
+    for level in (6, 3):
+        rates = []
+        for mode in ({"pointsource_distance": 1000}, {}):
+            name = "classical_geotech" if mode else "event_based_geotech"
+            keys |= {"calculation_mode": name, "truncation_level": level}
+            run(
+                [*OQ, catalogue(scratch, KINDS, 10, 20, 3e6, sites, **keys, **mode)],
+                scratch,
+            )
+            with latest(scratch) as stored:
+                rates.append(-np.log1p(-stored["hcurves-rlzs"][:, :, 0].astype(float)))
+        for site, where in enumerate(("among the sources", "25 km beyond them")):
+            print(f"\nDrawn / integrated, truncated at {level}, {where}")
+            print(f"  {'':28}{''.join(f'{level:14} m' for level in levels)}")
+            for name, exact, drawn in zip(
+                KINDS, *np.array(rates)[:, site], strict=True
+            ):
+                pairs = zip(drawn / exact, np.sqrt(drawn / YEARS) / exact, strict=True)
+                print(f"  {name:28}{''.join(f'{r:8.3f} ± {e:.3f}' for r, e in pairs)}")
+
+
+def main():
+    parts = {f.__name__: f for f in (repeated, once, unstored, many_sites, truncation)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}")
+    chosen = [parts[name] for name in parser.parse_args().parts or parts]
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder)
+        run([*OQ, catalogue(scratch, PAIR, 1, 2, 10, **PLUGIN)], scratch)  # compiles
+        for part in chosen:
+            part(scratch)
+
+
+if __name__ == "__main__":
+    main()
