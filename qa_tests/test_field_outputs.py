@@ -1,5 +1,7 @@
 """What the field modes count, against a recount of their stored fields."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ from openquake.baselib import config
 from openquake.hazardlib.map_array import compute_hazard_maps
 from openquake.hazardlib.stats import quantile_curve
 
-from qa_tests.jobs import LEVELS, ROOT, branch, run, tree_xml
+from qa_tests.jobs import ACTIVE, LEVELS, ROOT, branch, run, tree_xml
 from qa_tests.test_fields import DU_WANG, listed
 from qa_tests.test_jobs import CB14
 from qa_tests.test_sources import COARSE, TREE
@@ -297,6 +299,41 @@ def test_refusals_that_depend_on_the_gsim_or_mode(job):
         job.scenario(CB14, calculation_mode="scenario", **listed("CAV"), **DU_WANG)
     with pytest.raises(Exception, match="poes does not work in scenario_geotech"):
         job.scenario(poes=0.1)
+    with pytest.raises(Exception, match="a scenario cannot reuse a job"):
+        job.scenario(hazard_calculation_id=job.scenario(fields=2).calc_id)
+
+
+def test_warnings_of_idle_keys_and_copied_areas(job):
+    result = job.scenario(
+        fields=2,
+        sites={"site_area": [1, 100]},
+        region_grid_spacing=10,
+        minimum_intensity={"Disp": 0.1},
+        ground_motion_correlation_params={"vs30_range": 10},
+    )
+    for text in ("whole site_area", "no effect on Disp", "params has no effect"):
+        assert sum(text in line for line in result.log) == 1
+
+
+def test_a_source_that_is_not_poisson(job):
+    """Its rate is right, and the log says that its probability is not."""
+    poisson = job.event_based(years=3000)
+    rupture = (ROOT / "demos" / "road_network" / "rupture.xml").read_text()
+    tag, body = re.search(r"<(\w+Rupture)>(.*)</\1>", rupture, re.S).groups()
+    (job.folder / "source_model.xml").write_text(
+        '<nrml xmlns="http://openquake.org/xmlns/nrml/0.5" '
+        'xmlns:gml="http://www.opengis.net/gml">'
+        '<sourceModel name="a" investigation_time="1">'
+        f'<sourceGroup tectonicRegion="{ACTIVE}">'
+        '<nonParametricSeismicSource id="a" name="a">\n'
+        f'<{tag} probs_occur="0.4 0.6">{body}</{tag}>'
+        "</nonParametricSeismicSource></sourceGroup></sourceModel></nrml>"
+    )
+    keys = {"truncation_level": 9}
+    drawn, expected = job.event_based(years=10_000, **keys), job.run(**keys).curves()
+    assert np.all(np.abs(drawn.rates() - expected) <= 4 * np.sqrt(expected / 10_000))
+    warned = [any("not Poisson" in line for line in r.log) for r in (poisson, drawn)]
+    assert warned == [False, True]
 
 
 @pytest.mark.parametrize("mode", ["scenario_geotech", "scenario"])
@@ -306,6 +343,12 @@ def test_a_job_too_large_for_memory(job, mode):
     ):
         keys = {"sites": SITES, "calculation_mode": mode, **listed("PGA"), **DU_WANG}
         job.scenario(CB14, fields=10**11, **keys)
+
+
+def test_a_catalogue_too_large_for_memory(job, monkeypatch):
+    monkeypatch.setitem(config.memory, "limit", 10**9)
+    with pytest.raises(MemoryError, match=r"is for 3\d{7} events \(lower ses_per"):
+        job.event_based(years=10**6, investigation_time=10**4)
 
 
 def test_dense_factors_too_large_for_memory(job, monkeypatch):

@@ -95,6 +95,16 @@ def test_sites_beyond_reach_and_truncation(job, mode):
         assert stats.kstest(values, stats.truncnorm(-2, 2).cdf).pvalue > 1e-3
 
 
+def test_a_gsim_that_reads_an_undeclared_column(job):
+    gsim = '[ParkerEtAl2020SInter]\nregion = "JP"\nsaturation_region = "JP_Pac"'
+    keys = {"sites": {"vs30": 300, "z2pt5": 6}, "truncation_level": 0, "fields": 1}
+    ours, engines = (
+        job.scenario(gsim, calculation_mode=mode, **listed("SA(2.0)"), **keys)
+        for mode in ("scenario_geotech", "scenario")
+    )
+    assert_allclose(ours.fields("SA(2.0)"), engines.fields("SA(2.0)"), rtol=1e-5)
+
+
 def test_across_the_antimeridian(job):
     sites = LINE | {"lon": (179.98 + APART * KM + 180) % 360 - 180, "lat": 0.0}
     keys = {"sites": sites, "at": (179.9, 0.1), "truncation_level": 99}

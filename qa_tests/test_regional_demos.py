@@ -129,6 +129,41 @@ def test_a_landslide_peril_beside_shaking(tmp_path):
         assert_allclose(found[column][roads], expected, atol=1e-5)
 
 
+def write_vulnerability(folder, measure):
+    """A loss ratio of a tenth of the measure, from 0.001 to 10."""
+    functions = "".join(
+        f'<vulnerabilityFunction id="{name}" dist="LN">'
+        f'<imls imt="{measure}">0.001 10</imls>'
+        "<meanLRs>0.0001 1</meanLRs><covLRs>0 0</covLRs></vulnerabilityFunction>"
+        for name in ("road", "place")
+    )
+    (folder / "vulnerability.xml").write_text(
+        '<nrml xmlns="http://openquake.org/xmlns/nrml/0.5"><vulnerabilityModel id="a" '
+        'assetCategory="roads" lossCategory="number"><description>Linear</description>'
+        f"{functions}</vulnerabilityModel></nrml>"
+    )
+
+
+@pytest.mark.parametrize("kind", ["scenario", "event_based"])
+def test_losses_from_displacement(kind, tmp_path):
+    folder = shutil.copytree(ROADS, tmp_path / "demo")
+    write_vulnerability(folder, "Disp")
+    hazard = run(folder / f"job_{kind}.ini")
+    risk = run(
+        folder / f"job_{kind}_damage.ini",
+        hazard_calculation_id=hazard.calc_id,
+        calculation_mode=f"{kind}_risk",
+        number_vulnerability_file="vulnerability.xml",
+        structural_fragility_file=None,
+        consequence_file=None,
+        aggregate_by=None,
+        infrastructure_connectivity_analysis="false",
+    )
+    moved = hazard.fields("Disp")
+    expected = moved.clip(max=10)[moved >= 0.001].sum() / 10
+    assert risk.read("risk_by_event/loss").sum() == pytest.approx(expected, rel=1e-4)
+
+
 def test_damage_needs_stored_fields():
     hazard = run(ROADS / "job_event_based.ini", ground_motion_fields="false")
     with pytest.raises(Exception, match="needs the stored fields of its parent"):
@@ -143,16 +178,7 @@ def test_the_engines_risk_modes_take_a_correlation_model(mode, tmp_path):
     folder = shutil.copytree(ROADS, tmp_path / "demo")
     fragility = folder / "fragility.xml"
     fragility.write_text(fragility.read_text().replace('"Disp"', '"PGA"'))
-    functions = "".join(
-        f'<vulnerabilityFunction id="{name}" dist="LN"><imls imt="PGA">0.001 10</imls>'
-        "<meanLRs>0.0001 1</meanLRs><covLRs>0 0</covLRs></vulnerabilityFunction>"
-        for name in ("road", "place")
-    )
-    (folder / "vulnerability.xml").write_text(
-        '<nrml xmlns="http://openquake.org/xmlns/nrml/0.5"><vulnerabilityModel id="a" '
-        'assetCategory="roads" lossCategory="number"><description>Linear</description>'
-        f"{functions}</vulnerabilityModel></nrml>"
-    )
+    write_vulnerability(folder, "PGA")
     keys = {"structural_fragility_file": "fragility.xml"}
     if "risk" in mode:
         keys = {

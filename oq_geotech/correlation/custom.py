@@ -82,7 +82,9 @@ def _read_file(path: Path) -> tuple[Any, Any]:
     except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
         raise ValueError(f"it must be TOML, saved in UTF-8: {error}") from None
     found = document.pop("format", FORMAT)
-    if found != FORMAT:
+    if not isinstance(found, int) or found < 1:
+        raise ValueError(f"format is {found!r}; write format = {FORMAT}")
+    if found > FORMAT:
         raise ValueError(
             f"its format is {found!r}, and this release reads format {FORMAT}; upgrade "
             "oq_geotech"

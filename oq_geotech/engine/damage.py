@@ -64,6 +64,8 @@ def set_risk_imts(original: Callable[..., Any], oq: Any, risklist: Any) -> Any:
         return original(oq, risklist)
     if parent is not None:
         _check_parent(oq, parent)
+        # Engine 3.25 computes losses from the primary columns alone.
+        oq._plain_displacements = oq.calculation_mode.endswith("_risk")
     declared = copy.copy(oq)
     declared.__class__ = _WithDisplacements
     vars(declared).pop("sec_imts", None)
@@ -74,7 +76,9 @@ def set_risk_imts(original: Callable[..., Any], oq: Any, risklist: Any) -> Any:
 
 def get_primary_imtls(original: Callable[..., Any], oq: Any) -> Any:
     """The measures with a plain column in gmf_data."""
-    return dict(oq.imtls) if oq.calculation_mode in FIELD_MODES else original(oq)
+    if oq.calculation_mode in FIELD_MODES or getattr(oq, "_plain_displacements", False):
+        return dict(oq.imtls)
+    return original(oq)
 
 
 def corresponds(original: Callable[..., Any], col: str, peril: str, imt: str) -> Any:

@@ -29,8 +29,6 @@ from oq_geotech.fields.sampler import events_per_batch
 
 # A task that stores its fields returns at most about this many rows.
 _TASK_ROWS = 2_000_000
-# With fewer event sets, the mean of the realizations' probabilities is 5 % too low.
-_FEW_EVENT_SETS = 10
 _TRT_SHIFT = 24  # the engine packs the tectonic region into trt_smr above this bit
 
 
@@ -52,11 +50,16 @@ class FieldCalculator(EventBasedCalculator):
         oq, parent = self.oqparam, self.datastore.parent
         if parent:
             parents.check_parent(oq, parent, self.sitecol)
+        elif oq.calculation_mode == EVENT_BASED and not hasattr(self, "csm"):
+            oq.raise_invalid(f"{EVENT_BASED} needs a source model, or --hc")
+        if hasattr(self, "csm"):
+            notes.warn(notes.on_occurrence(self.csm))
+        self._needs: dict[str, float] = {}
         if not self._draws:
             return
         if not self.sitecol:
             oq.raise_invalid("the job has no sites; add site_model_file")
-        if oq.calculation_mode == SCENARIO and not parent:
+        if oq.calculation_mode == SCENARIO:
             tree = readinput.get_gsim_lt(oq)
             realizations = tree.get_num_paths()
         else:
@@ -68,8 +71,22 @@ class FieldCalculator(EventBasedCalculator):
         if keys.displacements(oq):
             ranges.append(float(oq.displacement_correlation_range))
         measures = max(len(one.measures) for one, _ in drawn)
-        needs = memory.sampling_needs(oq, self.N, ranges, measures)
-        memory.check(oq, needs | self._result_needs(realizations))
+        self._needs = memory.sampling_needs(oq, self.N, ranges, measures)
+        self._needs |= self._result_needs(realizations)
+        memory.check(oq, self._needs)
+
+    def store_rlz_info(self, rel_ruptures: Any) -> None:
+        """The engine calls this between sampling ruptures and listing events."""
+        super().store_rlz_info(rel_ruptures)
+        if (
+            self.oqparam.calculation_mode == EVENT_BASED
+            and "ruptures" in self.datastore.hdf5
+        ):
+            events = self.datastore["ruptures"]["n_occ"].sum(dtype=float)
+            what = f"{events:.0f} events (lower ses_per_logic_tree_path)"
+            memory.check(
+                self.oqparam, self._needs | {what: events * memory.EVENT_BYTES}
+            )
 
     def _result_needs(self, realizations: int) -> dict[str, float]:
         oq, groups = self.oqparam, len(regions_of(self.sitecol).names)
@@ -101,11 +118,9 @@ class FieldCalculator(EventBasedCalculator):
                 and len(self.datastore["ruptures"]) > 1
             ):
                 oq.raise_invalid("rupture_model_file has several ruptures; keep one")
-        elif hasattr(self, "csm"):
+        else:
             set_mags(oq, self.datastore)
             self.build_events_from_sources()
-        else:
-            oq.raise_invalid(f"{EVENT_BASED} needs a source model, or --hc")
 
     def _branch_events(self, full_lt: Any, ruptures: Any) -> Iterator[tuple[Any, Any]]:
         """For each branch of each source model: a context maker, and its events."""
@@ -125,7 +140,11 @@ class FieldCalculator(EventBasedCalculator):
                 trt = full_lt.trts[trt_smr >> _TRT_SHIFT]
                 chosen = np.isin(realizations, served)
                 if chosen.any():
-                    cmaker = ContextMaker(trt, [gsim], self.oqparam)
+                    # Some GSIMs read columns that they do not declare.
+                    columns = self.sitecol.array.dtype.names
+                    cmaker = ContextMaker(
+                        trt, [gsim], self.oqparam, extraparams=columns
+                    )
                     yield cmaker, (ids[chosen].astype(np.uint32), realizations[chosen])
 
     def _tasks(self, full_lt: Any, ruptures: Any) -> Iterator[tuple[Any, ...]]:
@@ -150,16 +169,6 @@ class FieldCalculator(EventBasedCalculator):
                 )
                 yield events, cmaker, self.datastore
 
-    def _notes(self, full_lt: Any, mags: dict[str, Any]) -> Iterator[str]:
-        oq = self.oqparam
-        yield from notes.on_models(oq, full_lt.gsim_lt, self.sitecol, mags.__getitem__)
-        few = oq.ses_per_logic_tree_path < _FEW_EVENT_SETS and not oq.use_rates
-        if few and oq.calculation_mode == EVENT_BASED and full_lt.get_num_paths() > 1:
-            yield (
-                "With so few event sets for each realization, mean probabilities are "
-                "too low; raise ses_per_logic_tree_path, or set use_rates = true"
-            )
-
     def execute(self) -> bool:
         self._make_events()
         if not self._draws:
@@ -175,7 +184,8 @@ class FieldCalculator(EventBasedCalculator):
             for i, trt in enumerate(full_lt.trts)
         }
         oq.mags_by_trt = {trt: [f"{mag:.2f}" for mag in mags[trt]] for trt in mags}
-        notes.warn(self._notes(full_lt, mags))
+        notes.warn(notes.on_models(oq, full_lt.gsim_lt, self.sitecol, mags.__getitem__))
+        notes.warn(notes.on_fields(oq, self.sitecol, full_lt.get_num_paths()))
         total = Tally(oq, self.sitecol, np.arange(full_lt.get_num_paths()))
         writer = field_outputs.RowWriter(dstore, oq, total.regions.names, self.N)
         tasks = list(self._tasks(full_lt, ruptures))

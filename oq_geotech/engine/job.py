@@ -31,6 +31,7 @@ _REFUSED_KEYS = {
     "mea_tau_phi": (FIELD_MODES, "the engine's own modes store those"),
     "compare_with_classical": (FIELD_MODES, f"run the job again as {CLASSICAL}"),
     "number_of_logic_tree_samples": ((SCENARIO,), "a scenario runs every branch"),
+    "hazard_calculation_id": ((SCENARIO,), "a scenario cannot reuse a job with --hc"),
     "poes": ((SCENARIO,), "a scenario gives curves, but no maps"),
 }
 _REQUIRED_KEYS = {
@@ -108,12 +109,28 @@ def _check_keys(oq: Any) -> None:
         )
 
 
+def _warn_of_idle_keys(oq: Any) -> None:
+    if oq.ground_motion_correlation_params and not oq.ground_motion_correlation_model:
+        logging.warning(
+            "ground_motion_correlation_params has no effect without "
+            "ground_motion_correlation_model"
+        )
+    for measure in DISPLACEMENTS:
+        if oq.minimum_intensity.get(measure):
+            logging.warning(
+                "minimum_intensity has no effect on %s: any movement is stored",
+                measure,
+            )
+
+
 def check_job(original: Callable[..., Any], oq: Any) -> Any:
     """The engine's ``check_gsim_lt``, after the checks of the job's own keys."""
     mode = oq.calculation_mode
     correlated = residuals.prepare_model(oq)
     if mode in MODES:
         _check_keys(oq)
+    if mode in FIELD_MODES:
+        _warn_of_idle_keys(oq)
     for name, key in keys.KEYS.items():
         read = mode in key.modes or (correlated and name in keys.CORRELATION_KEYS)
         if name in vars(oq) and not read and mode != "preclassical":

@@ -5,13 +5,17 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
+from openquake.hazardlib.tom import PoissonTOM
 
 from oq_geotech._common import Array
 from oq_geotech.engine import keys, residuals
 from oq_geotech.engine.adapter import GdemAdapter
-from oq_geotech.engine.seams import CLASSICAL
+from oq_geotech.engine.seams import CLASSICAL, EVENT_BASED
 from oq_geotech.engine.site_tables import columns_of
 from oq_geotech.gdem.base import assumption_notes, range_notes
+
+# With fewer event sets, the mean of the realizations' probabilities is 5 % too low.
+_FEW_EVENT_SETS = 10
 
 
 def warn(notes: Iterable[str]) -> None:
@@ -52,6 +56,34 @@ def on_models(
         yield (
             f"The weights of {' and '.join(measures)} are each shared among the "
             "branches that give that measure"
+        )
+
+
+def on_occurrence(csm: Any) -> Iterator[str]:
+    """The engine deals events to event sets at random, so only their rate is known."""
+    for group in csm.src_groups:
+        models = {type(getattr(s, "temporal_occurrence_model", None)) for s in group}
+        if group.atomic or models - {PoissonTOM}:
+            yield (
+                "Some sources are not Poisson, but probabilities are computed from the "
+                "events' rate as if they were. That is wrong where an event is likely "
+                f"in the investigation time; {CLASSICAL} is exact"
+            )
+
+
+def on_fields(oq: Any, sitecol: Any, realizations: int) -> Iterator[str]:
+    """What could bias the counts of a field mode."""
+    few = oq.ses_per_logic_tree_path < _FEW_EVENT_SETS and not oq.use_rates
+    if few and oq.calculation_mode == EVENT_BASED and realizations > 1:
+        yield (
+            "With so few event sets for each realization, mean probabilities are too "
+            "low; raise ses_per_logic_tree_path, or set use_rates = true"
+        )
+    copied = oq.region_grid_spacing or oq.sites or "exposure" in oq.inputs
+    if copied and np.ptp(columns_of(sitecol).get("site_area", 1)):
+        yield (
+            "Each point of the grid, list or exposure takes the whole site_area of its "
+            "nearest row; remove that column to weigh the points equally"
         )
 
 

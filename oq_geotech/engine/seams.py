@@ -73,6 +73,7 @@ USED: dict[str, str | None] = {
     "calculators.event_based:set_mags": "oq dstore",
     f"{_EVENT_BASED}.build_events_from_sources": "self",
     f"{_EVENT_BASED}._read_scenario_ruptures": "self",
+    f"{_EVENT_BASED}.store_rlz_info": "self rel_ruptures",
     "calculators.event_based_damage:DamageCalculator.accept_precalc": None,
     f"{_CALCULATOR}.agg_dicts": "self acc dic",
     f"{_CALCULATOR}.build_curves_maps": "self",
