@@ -1,6 +1,7 @@
 """Keeps the engine offline, in one process and away from the user's data."""
 
 import atexit
+import logging
 import os
 import shutil
 import tempfile
@@ -32,6 +33,8 @@ def database():
     from openquake.commonlib import logs
 
     logs.dbcmd("upgrade_db")
+    # The engine sets the level only if it finds no handler, and pytest has some.
+    logging.getLogger().setLevel(logging.INFO)
 
 
 @pytest.fixture

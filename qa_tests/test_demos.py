@@ -22,7 +22,7 @@ def assert_within_one_percent(rates, table):
     counted = expected > 1e-6
     assert counted.sum() > 100
     assert_allclose(rates[counted], expected[counted], rtol=0.01)
-    return np.abs(rates[counted] / expected[counted] - 1).max()
+    return float(np.abs(rates[counted] / expected[counted] - 1).max())
 
 
 @pytest.mark.parametrize(
@@ -62,7 +62,7 @@ def test_peer_shaking(tmp_path, test, record_property):
     )
     for site, rates in zip(table.site, expected.to_numpy(), strict=True):
         found = result.rates("PGA", "stats")[site - 1, 0]
-        record_property(f"error at {site}", np.abs(found / rates - 1).max())
+        record_property(f"error at {site}", float(np.abs(found / rates - 1).max()))
         assert_allclose(found, rates, rtol=0.15 if site == 2 else 0.05)
 
 

@@ -13,7 +13,7 @@ from openquake.hazardlib.stats import quantile_curve
 from qa_tests.jobs import ACTIVE, LEVELS, ROOT, branch, run, tree_xml
 from qa_tests.test_fields import DU_WANG, listed
 from qa_tests.test_jobs import CB14
-from qa_tests.test_sources import COARSE, TREE
+from qa_tests.test_sources import COARSE, TREE, pruned_tree
 
 SITES = {
     "lon": [-64.99, -64.98, -64.95, -64.9, -64.8, -64.85, -64.6, -60.0],
@@ -199,19 +199,23 @@ def test_logic_trees_as_in_the_classical_mode(database, tmp_path, samples):
     )
     (tmp_path / "tree.xml").write_text(tree_xml(regions))
     ses = 40_000 if samples else 2000
-    keys = COARSE | {
-        "sites": None,
-        "site_model_file": tmp_path / "sites.csv",
-        "gsim_logic_tree_file": tmp_path / "tree.xml",
-        "intensity_measure_types_and_levels": {"Disp": [1e-5, 0.001, 0.01]},
-        "number_of_logic_tree_samples": samples,
-        "investigation_time": 1,
-        "truncation_level": 6,
-        "individual_rlzs": "true",
-        "uniform_hazard_spectra": "false",
-        "disagg_by_src": "false",
-        "use_rates": "true",
-    }
+    keys = (
+        COARSE
+        | pruned_tree(tmp_path)
+        | {
+            "sites": None,
+            "site_model_file": tmp_path / "sites.csv",
+            "gsim_logic_tree_file": tmp_path / "tree.xml",
+            "intensity_measure_types_and_levels": {"Disp": [1e-5, 0.001, 0.01]},
+            "number_of_logic_tree_samples": samples,
+            "investigation_time": 1,
+            "truncation_level": 6,
+            "individual_rlzs": "true",
+            "uniform_hazard_spectra": "false",
+            "disagg_by_src": "false",
+            "use_rates": "true",
+        }
+    )
     classical = run(TREE / "job.ini", calculation_mode="classical_geotech", **keys)
     drawn = run(
         TREE / "job.ini",

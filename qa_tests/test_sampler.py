@@ -54,7 +54,7 @@ def test_implied_covariance(name, method, count, record_property):
         factor = sampler.correlate(np.eye(count, dtype=np.float32), range_km)
         error = np.abs(factor.T @ factor - np.exp(-3 * apart / range_km))
         errors.append((error.max(), error.diagonal().max()))
-    correlation, variance = np.max(errors, axis=0)
+    correlation, variance = np.max(errors, axis=0).tolist()
     record_property("errors", (correlation, variance))
     assert correlation < (0.03 if method == "sparse" else 2e-5)
     assert variance < (0.01 if method == "sparse" else 2e-5)

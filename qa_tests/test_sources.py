@@ -5,6 +5,8 @@ and a rigid block fails as often as PGA exceeds its yield acceleration. The sour
 models are those that are installed with the engine.
 """
 
+import re
+import shutil
 import sys
 from pathlib import Path
 
@@ -53,6 +55,20 @@ JOBS = {
 }
 
 
+def pruned_tree(folder):
+    """The key for TREE's sources with only their a and b branches: 9 paths, not 81."""
+    shutil.copy(TREE / "source_model.xml", folder)
+    text, count = re.subn(
+        r'<logicTreeBranchSet\s[^>]*"maxMagGRAbsolute".*?</logicTreeBranchSet>',
+        "",
+        (TREE / "source_model_logic_tree.xml").read_text(),
+        flags=re.S,
+    )
+    assert count == 2
+    (folder / "sources.xml").write_text(text)
+    return {"source_model_logic_tree_file": folder / "sources.xml"}
+
+
 def with_sigma(prefix, gsim, sigma):
     return (
         f"{prefix}gmpe.{gsim} = {{}}\n"
@@ -72,6 +88,8 @@ def with_sigma(prefix, gsim, sigma):
 )
 def test_against_the_engine(database, tmp_path, name, many_sites):
     folder, keys = JOBS[name]
+    if folder == TREE:
+        keys = keys | pruned_tree(tmp_path)
     oq = readinput.get_oqparam(str(folder / "job.ini"))
     mesh, _ = readinput.get_mesh_exp(oq)
     lon, lat = mesh.lons[len(mesh) // 2], mesh.lats[len(mesh) // 2]
