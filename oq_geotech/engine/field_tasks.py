@@ -93,7 +93,7 @@ class _Drawer:
         moments = np.zeros((3, len(self._gsims), *shape), np.float32)
         moments[0] = -np.inf  # where a rupture does not reach
         names = self._branch.rupture_inputs if self._branch else ()
-        inputs = {name: np.ones(shape) for name in names}
+        inputs: dict[str, NDArray] = {name: np.ones(shape) for name in names}
         for ctx, rupture in self._contexts(proxies):
             for name in names:
                 inputs[name][rupture, ctx.sids] = ctx[name]

@@ -41,7 +41,8 @@ def _maximin_order(points: Array) -> NDArray[np.int64]:
     span = 2 * (points - corner).max() + 1e-9
     size = np.inf
     cells = np.zeros((count, 3), np.int64)
-    members, keys = np.arange(count), np.zeros(count, np.int64)
+    members: NDArray[np.int64] = np.arange(count)
+    keys: NDArray[np.int64] = np.zeros(count, np.int64)
     for position in range(count):
         negative, chosen = heapq.heappop(heap)
         while -negative != gap[chosen]:

@@ -45,7 +45,7 @@ class Grid:
     def edges(self, bound: float = math.inf) -> Array:
         """Their edges. The step shrinks as needed for the cells to fit."""
         limits = max(self.lower, -bound), min(self.upper, bound)
-        return np.linspace(*limits, self.cells(bound) + 1)
+        return np.linspace(*limits, self.cells(bound) + 1, dtype=np.float64)
 
 
 def count_points(model: GDEM, grid: Grid, truncation: float) -> int:

@@ -54,7 +54,7 @@ class HazusIntegrator(Integrator):
         levels = np.r_[-1.0, self.levels][:, None]
         shape = (len(category), len(levels), len(nodes))
         low = np.broadcast_to(np.log(self.model.ramp.start[category]), shape)
-        high = np.full(shape, _LN_HIGHEST_PGA)
+        high: Array = np.full(shape, _LN_HIGHEST_PGA)
         for _ in range(34):  # bisection, to 1e-9
             middle = (low + high) / 2
             lower, upper = self.model.bounds(np.exp(middle), category, np.array(mag))
