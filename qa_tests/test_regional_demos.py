@@ -12,7 +12,7 @@ from qa_tests.jobs import ROOT, run
 
 REGION = ROOT / "demos" / "du_wang_region"
 ROADS = ROOT / "demos" / "road_network"
-YEARS = 100_000
+YEARS = 250_000  # the smallest difference that is tested is about five standard errors
 JOBS = {
     "none": "job_no_correlation",
     "model": "job",
@@ -24,7 +24,7 @@ pytestmark = pytest.mark.usefixtures("database")
 
 @pytest.fixture(scope="module")
 def region(database):
-    """The demo's jobs, on a shorter catalogue without the smallest earthquakes."""
+    """The demo's jobs, on a longer catalogue without the smallest earthquakes."""
     keys = {"minimum_magnitude": 5.5, "width_of_mfd_bin": 0.2}
     results = {
         name: run(REGION / f"{job}.ini", ses_per_logic_tree_path=YEARS, **keys)

@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from openquake.hazardlib.geo.geodetic import geodetic_distance
 from scipy import stats
 
 from oq_geotech.correlation import CustomLMC, DuNing2021LMC, DuWang2014LMC
@@ -40,7 +39,11 @@ LAYOUTS = ["scattered", "grid", "a metre apart", "clustered", "road", "antimerid
 
 
 def distances(lons, lats):
-    return geodetic_distance(lons[:, None], lats[:, None], lons, lats)
+    """By the haversine formula; engine 3.26 has it only in single precision."""
+    lon, lat = np.radians(lons), np.radians(lats)
+    along, across = (np.sin((x[:, None] - x) / 2) ** 2 for x in (lat, lon))
+    squared = along + np.outer(np.cos(lat), np.cos(lat)) * across
+    return 2 * 6371 * np.arcsin(np.sqrt(squared))
 
 
 @pytest.mark.parametrize("name", LAYOUTS)
