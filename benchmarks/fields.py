@@ -106,20 +106,22 @@ def heading(title, last="sampling"):
     print(f"\n{title:24}{'wall':>10}{'peak':>11}{last:>10}")
 
 
-def against_the_engine(scratch, title, sources, magnitudes, target):
+def against_the_engine(scratch, title, size, target):
     heading(title)
-    size = sources, magnitudes, EVENTS
     engine = measure(scratch, "engine", catalogue(scratch, [], *size, **ENGINE))
     plugin = measure(scratch, "plugin", catalogue(scratch, PAIR, *size, **PLUGIN))
     report("plugin / engine", plugin / engine, target)
 
 
 def repeated(scratch):
-    against_the_engine(scratch, "Ruptures that recur", 10, 20, "wall 0.6, sampling 0.2")
+    against_the_engine(
+        scratch, "Ruptures that recur", (10, 20, EVENTS), "wall 0.6, sampling 0.2"
+    )
 
 
 def once(scratch):
-    against_the_engine(scratch, "Ruptures that occur once", 5000, 200, "none")
+    """Fewer events, since the engine would take many minutes."""
+    against_the_engine(scratch, "Ruptures that occur once", (500, 200, 1000), "none")
 
 
 def unstored(scratch):
