@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.testing import assert_allclose
 from openquake.calculators.export import export
 from openquake.commonlib import datastore, logs, readinput
 from openquake.engine import engine
@@ -24,6 +25,16 @@ SITES = {
     "z1pt0": 48.0,
     "z2pt5": 0.607,
     "yield_acceleration": [0.1, 0.2],
+}
+CB14 = "CampbellBozorgnia2014"
+STRENGTH = {
+    "yield_acceleration": None,
+    "slope": [0.5, 0.0],
+    "cohesion_mid": 0,
+    "friction_mid": [35, 12],
+    "saturation": 0,
+    "dry_density": 1800,
+    "slab_thickness": 2,
 }
 
 
@@ -104,6 +115,12 @@ class Result:
             )
             for path in paths
         }
+
+
+def same(first, second):
+    assert first.curves().max() > 0
+    assert_allclose(first.curves(), second.curves(), rtol=2e-5)
+    assert_allclose(first.failure(), second.failure(), rtol=2e-5)
 
 
 def run(path, **overrides):

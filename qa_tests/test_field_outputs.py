@@ -10,9 +10,8 @@ from openquake.baselib import config
 from openquake.hazardlib.map_array import compute_hazard_maps
 from openquake.hazardlib.stats import quantile_curve
 
-from qa_tests.jobs import ACTIVE, LEVELS, ROOT, branch, run, tree_xml
+from qa_tests.jobs import ACTIVE, CB14, LEVELS, ROOT, branch, run, tree_xml
 from qa_tests.test_fields import DU_WANG, listed
-from qa_tests.test_jobs import CB14
 from qa_tests.test_sources import COARSE, TREE, pruned_tree
 
 SITES = {

@@ -7,10 +7,9 @@ from openquake.commonlib import readinput
 from scipy import stats
 
 from oq_geotech.correlation import DuWang2014LMC, LothBaker2013LMC
-from qa_tests.jobs import branch, run
+from qa_tests.jobs import CB14, branch, run
 from qa_tests.models import ARGUMENTS, MODELS, ScatteredPGA, name_of
 from qa_tests.test_correlation import FILE
-from qa_tests.test_jobs import CB14
 from qa_tests.test_sampler import KM
 
 THREE = ["PGA", "IA", "PGV"]

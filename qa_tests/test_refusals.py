@@ -3,8 +3,7 @@
 import pytest
 from openquake.calculators.preclassical import PreClassicalCalculator
 
-from qa_tests.jobs import ACTIVE, LEVELS, branch, run
-from qa_tests.test_jobs import CB14, STRENGTH
+from qa_tests.jobs import ACTIVE, CB14, LEVELS, STRENGTH, branch, run
 
 HEADER = "lon,lat,vs30,vs30measured,z1pt0,yield_acceleration\n"
 NO_GSIM = {"gsim": None}
