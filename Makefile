@@ -1,4 +1,5 @@
-# make demo | demo-region | test | benchmark. Each sets up what it needs in a virtual environment.
+# make demo | demo-region | demo-anisotropy | test | benchmark.
+# Each sets up what it needs in a virtual environment.
 # For the other supported engine: make test ENGINE=3.26.2
 
 PYTHON ?= python3
@@ -7,19 +8,20 @@ VENV ?= .venv-$(ENGINE)
 BIN = $(VENV)/bin
 PIP = $(BIN)/python -m pip install --quiet
 PEER = demos/peer_bending_fault
-REGION = demos/du_wang_region
 
-.PHONY: demo demo-region test benchmark install clean
+.PHONY: demo demo-region demo-anisotropy test benchmark install clean
 
 demo: install
 	$(BIN)/oq engine --run $(PEER)/job.ini --exports csv --log-level warn
 	$(BIN)/oq engine --run $(PEER)/job_yield_accelerations.ini --exports csv --log-level warn
 	@$(BIN)/python $(PEER)/plot.py
 
-demo-region: install
-	for job in $(REGION)/job*.ini; do \
+demo-region: FOLDER = demos/du_wang_region
+demo-anisotropy: FOLDER = demos/yuan_three_slopes
+demo-region demo-anisotropy: install
+	for job in $(FOLDER)/job*.ini; do \
 	    $(BIN)/oq engine --run $$job --exports csv --log-level warn || exit; done
-	@$(BIN)/python $(REGION)/plot.py
+	@$(BIN)/python $(FOLDER)/plot.py
 
 test: $(VENV)/test-tools
 	$(BIN)/ruff check .

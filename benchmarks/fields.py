@@ -61,12 +61,14 @@ def write_job(folder, models, lon, lat, **keys):
     return str(folder / "job.ini")
 
 
-def catalogue(scratch, models, sources, magnitudes, events, sites=GRID, **keys):
+def catalogue(
+    scratch, models, sources, magnitudes, events, sites=GRID, strikes=(30,), **keys
+):
     """Sources in a 30 km square, with all magnitudes about equally frequent."""
     folder = Path(tempfile.mkdtemp(dir=scratch))
     places = np.random.default_rng(1).uniform(0, 0.27, (sources, 2))
     a_value = np.log10(events / YEARS / sources / (10**-0.05 - 10**-0.07))
-    write_sources(folder, places, a_value, b_value=0.01)
+    write_sources(folder, places, a_value, b_value=0.01, strikes=strikes)
     return write_job(
         folder,
         models,
@@ -122,6 +124,16 @@ def repeated(scratch):
 def once(scratch):
     """Fewer events, since the engine would take many minutes."""
     against_the_engine(scratch, "Ruptures that occur once", (500, 200, 1000), "none")
+
+
+def anisotropic(scratch):
+    heading("100 strikes")
+    strikes, figures = np.random.default_rng(2).uniform(0, 359, 100), []
+    for model in ("DuWang2014LMC", "AnisotropicLMC"):
+        keys = PLUGIN | {"ground_motion_correlation_model": model, "strikes": strikes}
+        job = catalogue(scratch, PAIR, 100, 20, EVENTS, **keys)
+        figures.append(measure(scratch, model, job))
+    report("ratio", figures[1] / figures[0], "wall 2")
 
 
 def unstored(scratch):
@@ -196,7 +208,10 @@ def truncation(scratch):
 
 
 def main():
-    parts = {f.__name__: f for f in (repeated, once, unstored, many_sites, truncation)}
+    parts = {
+        f.__name__: f
+        for f in (repeated, once, anisotropic, unstored, many_sites, truncation)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}")
     chosen = [parts[name] for name in parser.parse_args().parts or parts]

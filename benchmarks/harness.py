@@ -25,8 +25,8 @@ print("seconds", time.perf_counter() - start)
 """
 
 
-def write_sources(folder, places, a_value, b_value=1):
-    """Point sources of magnitude 5 to 7."""
+def write_sources(folder, places, a_value, b_value=1, strikes=(30,)):
+    """Point sources of magnitude 5 to 7, which take the strikes in turn."""
     sources = "".join(
         f"""<pointSource id="p{i}" name="p{i}"><pointGeometry>
         <gml:Point><gml:pos>{lon:.4f} {lat:.4f}</gml:pos></gml:Point>
@@ -35,7 +35,8 @@ def write_sources(folder, places, a_value, b_value=1):
         <ruptAspectRatio>1.5</ruptAspectRatio>
         <truncGutenbergRichterMFD aValue="{a_value}" bValue="{b_value}"
         minMag="5" maxMag="7"/>
-        <nodalPlaneDist><nodalPlane probability="1" strike="30" dip="60" rake="90"/>
+        <nodalPlaneDist><nodalPlane probability="1" dip="60" rake="90"
+        strike="{strikes[i % len(strikes)]:.2f}"/>
         </nodalPlaneDist><hypoDepthDist><hypoDepth probability="1" depth="8"/>
         </hypoDepthDist></pointSource>"""
         for i, (lon, lat) in enumerate(places)

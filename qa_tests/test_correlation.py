@@ -140,7 +140,7 @@ def test_custom_file(tmp_path):
         ("0.7", "nan", "2 rows of 2 numbers"),
         ("30", "-30", "the range of structure 2 is -30"),
         ("range = 30", "ranges = 30", "Did you mean range"),
-        ("format = 1", "format = 2", "upgrade oq_geotech"),
+        ("format = 1", "format = 3", "upgrade oq_geotech"),
         ('"SA(1)"', '"PGA"', "PGA twice"),
         ("[[structures]]", "[structures]", "it must be TOML"),
     ],

@@ -26,7 +26,7 @@ def test_every_model_and_key_is_listed():
         ("models.md", [c.__name__ for c in CLASSES]),
         ("jobs.md", [key for key in KEYS if CLASSICAL in KEYS[key].modes]),
         ("fields.md", [key for key in KEYS if CLASSICAL not in KEYS[key].modes]),
-        ("fields.md", MODELS),
+        ("correlation.md", MODELS),
     ]:
         text = (DOC / page).read_text(encoding="utf-8")
         assert [name for name in names if f"| `{name}`" not in text] == []

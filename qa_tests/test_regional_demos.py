@@ -211,3 +211,32 @@ def test_the_engines_risk_modes_take_a_correlation_model(mode, tmp_path):
         len(apart)
     )
     assert together.std() > 1.2 * apart.std()
+
+
+@pytest.mark.slow
+def test_yuans_three_slopes(tmp_path):
+    folder, results = ROOT / "demos" / "yuan_three_slopes", {}
+    for path in folder.glob("job_*.ini"):
+        name = path.stem.removeprefix("job_")
+        keys = {"ses_per_logic_tree_path": 100_000, "minimum_magnitude": 6.2}
+        if "field" in name:
+            keys = {"region_grid_spacing": 2}
+        results[name] = run(path, **keys)
+        (tmp_path / name).mkdir()
+        output = "gmf_data" if "field" in name else "regional_hazard"
+        results[name].export(output, tmp_path / name)
+    # By group (all, B, C, D, close), realization and level: rates, then their errors.
+    none, isotropic, anisotropic = (
+        results[name]
+        .read("regional_hazard/rlzs")[:, :, 0, 0]
+        .transpose(3, 0, 1, 2)[::2]
+        for name in ("none", "isotropic", "anisotropic")
+    )
+    counted = none[0] > 1e-3
+    assert_below(none[:, 4], isotropic[:, 4], counted[4] & (none[0, 4] < 0.01))
+    assert np.all(
+        np.abs(anisotropic[0] - isotropic[0])[1:4] <= 2 * isotropic[1, 1:4] + 2e-5
+    )
+    assert anisotropic[0, 4][counted[4]].sum() > isotropic[0, 4][counted[4]].sum()
+    subprocess.run([sys.executable, folder / "plot.py", tmp_path], check=True)
+    assert sum(path.stat().st_size > 20_000 for path in tmp_path.glob("*.png")) == 2

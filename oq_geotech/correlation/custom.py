@@ -6,25 +6,37 @@ import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from oq_geotech._common import Array, number, suggest
-from oq_geotech.correlation.lmc import LMC, Structure, check_semidefinite, select
+from oq_geotech.correlation.directional import read_directions, read_ranges
+from oq_geotech.correlation.lmc import (
+    LMC,
+    ROUNDING,
+    Structure,
+    check_semidefinite,
+    select,
+)
 
 #: The version of the file. Raise it, and migrate on reading, if a key changes meaning.
-FORMAT = 1
+#: 2 adds ``directions`` and ``ranges``; a file without them is still written as 1.
+FORMAT = 2
 # Published matrices are rounded to two decimals, so their sum may miss 1 by this.
 _DIAGONAL_SLACK = 0.021
+# Rounding also leaves a large matrix just short of valid. No entry is mended by more.
+_LARGEST_MEND = 0.01
 
 
-def _check_keys(table: Any, where: str, keys: Sequence[str]) -> None:
+def _check_keys(
+    table: Any, where: str, keys: Sequence[str], optional: Sequence[str] = ()
+) -> None:
     if not isinstance(table, Mapping):
         raise ValueError(f"{where} must be a table with {' and '.join(keys)}")
     for key in table:
-        if key not in keys:
-            raise ValueError(f"{where} has the unknown key {key}.{suggest(key, keys)}")
+        if key not in (known := [*keys, *optional]):
+            raise ValueError(f"{where} has the unknown key {key}.{suggest(key, known)}")
     for key in keys:
         if key not in table:
             raise ValueError(f"{where} lacks the key {key}; add it")
@@ -59,22 +71,40 @@ def _read_matrix(rows: Any, where: str, size: int) -> Array:
             f"the matrix of {where} has {matrix[i, j]:g} in row {i + 1}, column "
             f"{j + 1} but {matrix[j, i]:g} across the diagonal; it must be symmetric"
         )
-    mend = "check its entries, and give more digits if they were rounded"
-    check_semidefinite(matrix, f"the matrix of {where}", mend)
+    if np.abs(_valid(matrix) - matrix).max() > _LARGEST_MEND:
+        mend = "check its entries, and give more digits if they were rounded"
+        check_semidefinite(matrix, f"the matrix of {where}", mend)
     return matrix
 
 
-def _read_structure(table: Any, position: int, size: int) -> Structure:
+def _valid(matrix: Array) -> Array:
+    values, vectors = np.linalg.eigh(matrix)
+    return matrix if values[0] >= -ROUNDING else vectors * values.clip(0) @ vectors.T
+
+
+class _Given(NamedTuple):
+    range: float
+    matrix: Array
+    #: By direction, or empty.
+    ranges: tuple[float, ...]
+
+
+def _read_structure(table: Any, position: int, size: int, directions: int) -> _Given:
     where = f"structure {position}"
-    _check_keys(table, where, ("range", "matrix"))
+    _check_keys(table, where, ("range", "matrix"), ["ranges"] * bool(directions))
     range_km = table["range"]
     if range_km not in ("inf", math.inf):
         number(f"the range of {where}", range_km, within=(0, math.inf))
     where += f" (range {float(range_km):g} km)"
-    return Structure(float(range_km), _read_matrix(table["matrix"], where, size))
+    ranges: tuple[float, ...] = ()
+    if directions and 0 < float(range_km) < math.inf:
+        ranges = read_ranges(f"ranges of {where}", table.get("ranges"), directions)
+    elif "ranges" in table:
+        raise ValueError(f"{where} does not decay with distance; remove its ranges")
+    return _Given(float(range_km), _read_matrix(table["matrix"], where, size), ranges)
 
 
-def _read_file(path: Path) -> tuple[Any, Any]:
+def _read_file(path: Path) -> tuple[Any, Any, Any]:
     try:
         document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except OSError as error:
@@ -89,12 +119,12 @@ def _read_file(path: Path) -> tuple[Any, Any]:
             f"its format is {found!r}, and this release reads format {FORMAT}; upgrade "
             "oq_geotech"
         )
-    _check_keys(document, "the file", ("measures", "structures"))
-    return document["measures"], document["structures"]
+    _check_keys(document, "the file", ("measures", "structures"), ["directions"])
+    return document["measures"], document["structures"], document.get("directions")
 
 
 class CustomLMC(LMC):
-    """Matrices and ranges of one's own. Give either `file` or the other two.
+    """Matrices and ranges of one's own. Give either `file` or the others.
 
     Parameters
     ----------
@@ -105,6 +135,9 @@ class CustomLMC(LMC):
     structures
         Each a mapping with ``range`` (km; 0 for a nugget, ``inf`` for no decay) and
         ``matrix``. The diagonals must add up to 1.
+    directions
+        For `AnisotropicLMC`, which then takes the ``ranges`` of each structure that
+        decays, one for each direction.
     """
 
     def __init__(
@@ -113,25 +146,26 @@ class CustomLMC(LMC):
         *,
         measures: Sequence[str] | None = None,
         structures: Sequence[Mapping[str, Any]] | None = None,
+        directions: Sequence[float] | None = None,
     ) -> None:
-        if (file is None) == (measures is None and structures is None):
+        given = measures, structures, directions
+        if (file is None) == all(value is None for value in given):
             raise ValueError("CustomLMC takes a file, or else measures and structures")
         try:
-            self._set(
-                *((measures, structures) if file is None else _read_file(Path(file)))
-            )
+            self._set(*(given if file is None else _read_file(Path(file))))
         except ValueError as error:
             raise ValueError(f"{file or 'CustomLMC'}: {error}") from None
 
-    def _set(self, measures: Any, structures: Any) -> None:
+    def _set(self, measures: Any, structures: Any, directions: Any) -> None:
+        self._directions = () if directions is None else read_directions(directions)
         self._measures = _read_measures(measures)
         if not isinstance(structures, list | tuple) or not structures:
             raise ValueError("it needs one or more [[structures]], in double brackets")
         self._given = [
-            _read_structure(table, position, len(self._measures))
+            _read_structure(table, position, len(self._measures), len(self._directions))
             for position, table in enumerate(structures, 1)
         ]
-        variances = np.sum([matrix.diagonal() for _, matrix in self._given], axis=0)
+        variances = np.sum([given.matrix.diagonal() for given in self._given], axis=0)
         for measure, variance in zip(self._measures, variances, strict=True):
             if abs(variance - 1) > _DIAGONAL_SLACK:
                 raise ValueError(
@@ -143,10 +177,34 @@ class CustomLMC(LMC):
     def arguments(self) -> dict[str, Any]:
         """Plain values from which the model can be built again, without its file."""
         structures = [
-            {"range": "inf" if math.isinf(r) else r, "matrix": matrix.tolist()}
-            for r, matrix in self._given
+            {"range": "inf" if math.isinf(r) else r}
+            | ({"ranges": list(ranges)} if ranges else {})
+            | {"matrix": matrix.tolist()}
+            for r, matrix, ranges in self._given
         ]
-        return {"measures": self._measures, "structures": structures}
+        directions = {"directions": list(self._directions)} if self._directions else {}
+        return {"measures": self._measures, **directions, "structures": structures}
+
+    def by_direction(self) -> tuple[tuple[float, ...], list[tuple[float, ...]]]:
+        """The directions, and the ranges along them from the shortest structure up."""
+        ordered = sorted(self._given, key=lambda given: given.range)
+        return self._directions, [given.ranges for given in ordered if given.ranges]
+
+    def assumptions(self, measures: Sequence[str]) -> list[str]:
+        change = max(np.abs(_valid(g.matrix) - g.matrix).max() for g in self._given)
+        if not change:
+            return []
+        return [
+            "The matrices of your correlation model are not quite positive "
+            "semidefinite, as after rounding; entries are changed by up to "
+            f"{change:.2g}"
+        ]
+
+    def describe(self, measures: Sequence[str]) -> list[str]:
+        if not self._directions:
+            return []
+        return ["CustomLMC takes each structure's range; AnisotropicLMC takes ranges"]
 
     def _structures(self, measures: Sequence[str]) -> list[Structure]:
-        return select(self._given, self._measures, measures)
+        valid = [Structure(given.range, _valid(given.matrix)) for given in self._given]
+        return select(valid, self._measures, measures)

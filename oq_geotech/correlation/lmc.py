@@ -13,21 +13,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from oq_geotech._common import Array
+from oq_geotech.correlation.directional import DirectionalRange, StrikeRule
 
 #: An eigenvalue above minus this is taken for rounding.
 ROUNDING = 1e-8
+# Yuan et al.'s names of two of the engine's measures.
+_ALIASES = {"ia": "IA", "ds5-75": "RSD575", "ds5-95": "RSD595"}
+
+Range = float | DirectionalRange
 
 
 class Structure(NamedTuple):
     """A range in km, and the matrix over the measures that decays with it."""
 
-    range: float
+    range: Range
     matrix: Array
 
 
-def decay(distance: ArrayLike, range_km: float) -> Array:
+def decay(distance: ArrayLike, range_km: Range, direction: ArrayLike = 0) -> Array:
     """The correlation of one structure, at distances in km."""
     distance = np.asarray(distance, dtype=float)
+    if isinstance(range_km, DirectionalRange):
+        return np.exp(-3 * distance / range_km.along(direction))
     if range_km == 0:
         return (distance == 0).astype(float)
     return np.exp(-3 / range_km * distance)
@@ -75,6 +82,14 @@ class LMC(ABC):
         """The disputed numbers that these measures rely on, as messages."""
         return []
 
+    def describe(self, measures: Sequence[str]) -> list[str]:
+        """What the model makes of its options, for a log."""
+        return []
+
+    def strike_rule(self) -> StrikeRule | None:
+        """None, unless the ranges depend on the direction."""
+        return None
+
     def structures(self, measures: Sequence[str]) -> list[Structure]:
         """The model for these measures. Its matrices add up to a unit diagonal."""
         name = type(self).__name__
@@ -95,21 +110,36 @@ class LMC(ABC):
             )
         return scaled
 
-    def correlation(self, measures: Sequence[str], distance: ArrayLike) -> Array:
-        """The correlation matrices at distances in km: (..., measures, measures)."""
-        distance = np.asarray(distance, dtype=float)[..., None, None]
-        structures = self.structures(measures)
-        return np.sum([matrix * decay(distance, r) for r, matrix in structures], axis=0)
+    def correlation(
+        self, measures: Sequence[str], distance: ArrayLike, direction: ArrayLike = 0
+    ) -> Array:
+        """The correlation matrices at distances in km: (..., measures, measures).
+
+        `direction` is in degrees clockwise from the strike, for a model that takes it.
+        """
+        distance, direction = (
+            array[..., None, None] for array in np.broadcast_arrays(distance, direction)
+        )
+        terms = [
+            m * decay(distance, r, direction) for r, m in self.structures(measures)
+        ]
+        return np.sum(terms, axis=0)
+
+
+def engine_name(measure: str) -> str:
+    return _ALIASES.get(measure.lower(), measure)
 
 
 def select(
     structures: Sequence[Structure], known: Sequence[str], measures: Sequence[str]
 ) -> list[Structure]:
     """The rows and columns of `measures`, from structures over `known` ones."""
-    if outside := [measure for measure in measures if measure not in known]:
+    position = {engine_name(name): i for i, name in enumerate(known)}
+    position |= {name: i for i, name in enumerate(known)}
+    if outside := [measure for measure in measures if measure not in position]:
         raise ValueError(
             f"does not cover {', '.join(outside)}, only {', '.join(known)}; take that "
             "out of the job, or choose a model that covers it"
         )
-    rows = [list(known).index(measure) for measure in measures]
+    rows = [position[measure] for measure in measures]
     return [Structure(r, matrix[np.ix_(rows, rows)]) for r, matrix in structures]

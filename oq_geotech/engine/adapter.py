@@ -1,6 +1,7 @@
 """Lets a GDEM stand where the engine expects a GSIM."""
 
 import functools
+import os
 import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
@@ -20,6 +21,7 @@ from oq_geotech._common import suggest
 from oq_geotech.engine.branch import Branch, make_branch
 from oq_geotech.engine.seams import MODES
 from oq_geotech.gdem.base import registry as gdem_registry
+from oq_geotech.gdem.trained import TrainedGDEM
 
 #: Installed packages list the modules that define their own models under this name.
 ENTRY_POINTS = "oq_geotech.gdems"
@@ -114,9 +116,18 @@ def _data_files(table: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 
 def _make_adapter(name: str, text: str, basedir: str) -> GdemAdapter:
     table = _parse(name, text)
-    branch = make_branch(gdem_registry[name], table, basedir)
+    cls, arguments = gdem_registry[name], dict(table)
+    if issubclass(cls, TrainedGDEM) and "model_file" in table:
+        path = table["model_file"]
+        if not isinstance(path, str) or os.path.isabs(path) or ":" in path:
+            raise ValueError(
+                f"model_file is {path!r}; it must be a path relative to the logic tree"
+            )
+        # The engine stores the file that it finds under this key.
+        arguments["model_file"] = os.path.join(basedir, path)
+    branch = make_branch(cls, arguments, basedir)
     adapter = _blank_adapter(name)
-    adapter.branch, adapter.kwargs = branch, table
+    adapter.branch, adapter.kwargs = branch, arguments
     adapter._toml = toml.dumps({name: table}).strip()
     adapter.files = {
         f"{key}:{path}": Path(basedir, path)

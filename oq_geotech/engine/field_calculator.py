@@ -3,6 +3,7 @@
 The engine makes the ruptures and events. The workers' part is in `field_tasks`.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -20,12 +21,14 @@ from oq_geotech.engine import (
     notes,
     parents,
     residuals,
+    samplers,
     storage,
 )
 from oq_geotech.engine.field_tasks import Events, draw_fields
 from oq_geotech.engine.seams import EVENT_BASED, SCENARIO
 from oq_geotech.engine.tallies import Tally, count_shapes, regions_of
 from oq_geotech.fields.sampler import events_per_batch
+from oq_geotech.fields.sectors import describe_worst
 
 # A task that stores its fields returns at most about this many rows.
 _TASK_ROWS = 2_000_000
@@ -65,13 +68,16 @@ class FieldCalculator(EventBasedCalculator):
         else:
             full_lt = self.datastore["full_lt"]
             tree, realizations = full_lt.gsim_lt, full_lt.get_num_paths()
-        drawn = [residuals.for_branch(oq, branch.gsim) for branch in tree.branches]
-        notes.warn(note for _, messages in drawn for note in messages)
-        ranges = [r for one, _ in drawn for r, _ in one.within]
-        if keys.displacements(oq):
-            ranges.append(float(oq.displacement_correlation_range))
-        measures = max(len(one.measures) for one, _ in drawn)
-        self._needs = memory.sampling_needs(oq, self.N, ranges, measures)
+        drawn, messages = zip(
+            *(residuals.for_branch(oq, branch.gsim) for branch in tree.branches),
+            strict=True,
+        )
+        notes.warn(itertools.chain(*messages))
+        samplers.announce(oq, self.sitecol, drawn)
+        own = (
+            [float(oq.displacement_correlation_range)] if keys.displacements(oq) else []
+        )
+        self._needs = memory.sampling_needs(oq, self.sitecol, drawn, own)
         self._needs |= self._result_needs(realizations)
         memory.check(oq, self._needs)
 
@@ -197,6 +203,7 @@ class FieldCalculator(EventBasedCalculator):
             with self.monitor("saving gmfs"):
                 writer.write(tally.rows)
         writer.finish()
+        notes.warn(describe_worst(total.repairs))
         field_outputs.store_hazard(dstore, oq, full_lt, total)
         notes.warn(notes.on_maps(oq, dstore.hdf5))
         return True

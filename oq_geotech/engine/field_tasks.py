@@ -1,7 +1,7 @@
 """What a worker does in the field modes: draws the events of one branch, in batches."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +15,7 @@ from oq_geotech._common import Single
 from oq_geotech.correlation.lmc import Structure
 from oq_geotech.engine import residuals
 from oq_geotech.engine.adapter import GdemAdapter
-from oq_geotech.engine.samplers import sampler_for
+from oq_geotech.engine.samplers import sampler_for, strike_of
 from oq_geotech.engine.shaking import GsimEvaluator, as_records
 from oq_geotech.engine.site_tables import columns_of
 from oq_geotech.engine.tallies import Batch, Tally
@@ -48,19 +48,22 @@ class _Drawer:
         self._sites = SiteCollection.from_(sitecol.array.copy())
         self._sites.make_complete()  # from here on, a site's id is its column
         self._filter = SourceFilter(self._sites, cmaker.maximum_distance)
-        self._sampler = sampler_for(oq, sitecol)
+        self.sampler = sampler_for(oq, sitecol)
         self._gsims = residuals.gsims_by_measure(oq, gsim)
         self._evaluate = GsimEvaluator(cmaker, [(g, m) for m, g in self._gsims.items()])
         self._residuals, _ = residuals.for_branch(oq, gsim)
         self._branch = gsim.branch if isinstance(gsim, GdemAdapter) else None
         if self._branch:
             self._site_inputs = self._branch.site_inputs(columns_of(sitecol))
-        self._last: tuple[Any, Any] = None, None
+        self._last: tuple[Any, Any, float] = None, None, 0.0
 
-    def _context(self, proxy: Any) -> Any:
-        """The sites that a rupture reaches, or None. A rupture may span batches."""
+    def _context(self, proxy: Any) -> tuple[Any, float]:
+        """The sites that a rupture reaches, or None, and its strike.
+
+        The last is kept, since a rupture may span batches.
+        """
         if proxy is not self._last[0]:
-            maker, ctx = self._cmaker, None
+            maker, ctx, strike = self._cmaker, None, 0.0
             sids = self._filter.close_sids(proxy, maker.trt)
             if len(sids) and proxy["mag"] >= getdefault(
                 self._oq.minimum_magnitude, maker.trt
@@ -70,13 +73,13 @@ class _Drawer:
                 )  # 3.26, 3.25
                 rupture = proxy.to_ebr(maker.trt).rupture
                 ctx = next(iter(build([rupture], self._sites.filtered(sids))), None)
-            self._last = proxy, ctx
-        return self._last[1]
+                strike = strike_of(rupture, self._residuals, self.sampler)
+            self._last = proxy, ctx, strike
+        return self._last[1:]
 
-    def _contexts(self, proxies: list[Any]) -> Iterator[tuple[Any, NDArray]]:
+    def _by_magnitude(self, contexts: Sequence[Any]) -> Iterator[tuple[Any, NDArray]]:
         """Contexts of one magnitude each, with the rupture of each row."""
-        reached = [(i, self._context(proxy)) for i, proxy in enumerate(proxies)]
-        reached = [(i, ctx) for i, ctx in reached if ctx is not None]
+        reached = [(i, ctx) for i, ctx in enumerate(contexts) if ctx is not None]
         for (_, dtype), group in itertools.groupby(
             reached, lambda item: (item[1].mag[0], item[1].dtype)
         ):
@@ -87,14 +90,14 @@ class _Drawer:
                 np.repeat(positions, list(map(len, ctxs))),
             )
 
-    def _moments(self, proxies: list[Any]) -> tuple[Single, dict[str, NDArray]]:
+    def _moments(self, contexts: Sequence[Any]) -> tuple[Single, dict[str, NDArray]]:
         """Mean, tau and phi (3, measures, ruptures, sites); and the model's inputs."""
-        shape = len(proxies), len(self._sites)
+        shape = len(contexts), len(self._sites)
         moments = np.zeros((3, len(self._gsims), *shape), np.float32)
         moments[0] = -np.inf  # where a rupture does not reach
         names = self._branch.rupture_inputs if self._branch else ()
         inputs: dict[str, NDArray] = {name: np.ones(shape) for name in names}
-        for ctx, rupture in self._contexts(proxies):
+        for ctx, rupture in self._by_magnitude(contexts):
             for name in names:
                 inputs[name][rupture, ctx.sids] = ctx[name]
             shaking = self._evaluate(ctx)
@@ -112,12 +115,15 @@ class _Drawer:
     ) -> Batch:
         """The fields of some events, each at a position in `proxies`."""
         with monitor("computing mean_stds", measuremem=False):
-            (mean, tau, phi), inputs = self._moments(proxies)
+            contexts, strikes = zip(*map(self._context, proxies), strict=True)
+            (mean, tau, phi), inputs = self._moments(contexts)
         with monitor("computing gmfs", measuremem=False):
             rng = np.random.default_rng([self._oq.ses_seed, seed, _STREAM])
             events = len(rupture_of)
             between = self._residuals.draw_between(events, rng)
-            logs = self._residuals.draw_within(self._sampler, events, rng)
+            logs = self._residuals.draw_within(
+                self.sampler, np.take(strikes, rupture_of), rng
+            )
             rows = rupture_of if len(proxies) > 1 else [0]
             for m, field in enumerate(logs):
                 field *= phi[m, rows]
@@ -136,7 +142,7 @@ class _Drawer:
                     self._oq.displacement_correlation_range,
                 )
                 own = [Structure(float(range_km), np.eye(1))]
-                [residual] = self._sampler.combine(own, events, rng)
+                [residual] = self.sampler.combine(own, events, rng)
                 inputs = {name: values[rows] for name, values in inputs.items()}
                 batch.fields[model.output], batch.failed[model.output] = (
                     draw_displacement(
@@ -161,4 +167,5 @@ def draw_fields(events: Events, cmaker: Any, dstore: Any, monitor: Any) -> Tally
         batch = drawer.draw(ruptures, rupture_of - rupture_of[0], int(ids[0]), monitor)
         with monitor("updating gmfs", measuremem=False):
             tally.add(batch, ids, events.realizations[some])
+    tally.repairs.update(drawer.sampler.repairs())
     return tally

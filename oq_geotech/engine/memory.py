@@ -2,14 +2,17 @@
 
 import logging
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import psutil
 from openquake.baselib import config, parallel
 from openquake.baselib.general import humansize
 
-from oq_geotech.fields.sampler import METHODS, choose_method, events_per_batch
+from oq_geotech.correlation.directional import DirectionalRange
+from oq_geotech.engine.samplers import sampler_for
+from oq_geotech.fields.events import Residuals
+from oq_geotech.fields.sampler import METHODS, events_per_batch
 
 # Measured: the arrays of one batch, for each of its events, sites and measures.
 _BATCH_BYTES = 60
@@ -24,26 +27,37 @@ def workers(oq: Any) -> int:
 
 
 def sampling_needs(
-    oq: Any, sites: int, ranges: Iterable[float], measures: int
+    oq: Any, sitecol: Any, drawn: Sequence[Residuals], others: Iterable[float] = ()
 ) -> dict[str, float]:
-    """Log the choice of sampler, and return what all workers need for it."""
-    method = choose_method(oq.field_sampler, sites)
-    factored = sorted({r for r in ranges if 0 < r < math.inf})
-    if factored:
+    """Log the choice of sampler, and return what all workers need for it.
+
+    `others` are ranges that are drawn beside those of the shaking.
+    """
+    sites, method = len(sitecol), sampler_for(oq, sitecol).method
+    ranges = dict.fromkeys([*(r for one in drawn for r, _ in one.within), *others])
+    plain = sorted(r for r in ranges if isinstance(r, int | float) and 0 < r < math.inf)
+    turning = [r for r in ranges if isinstance(r, DirectionalRange)]
+    if plain or turning:
         logging.info(
             "Using the %s sampler on %d sites, with ranges of %s km",
             method,
             sites,
-            ", ".join(f"{r:g}" for r in factored),
+            ", ".join([*(f"({r})" for r in turning), *(f"{r:g}" for r in plain)]),
         )
     else:
         logging.info("Using no spatial sampler: no correlation decays with distance")
-    factors = METHODS[method].bytes_needed(sites, len(factored)) if factored else 0
+    rule = drawn[0].strike_rule
+    turned = len(turning) * (rule.bins if rule else 1)
+    count = len(plain) + turned
+    factors = METHODS[method].bytes_needed(sites, count, turned) if count else 0
     mend = (
         "set field_sampler = sparse"
         if method == "dense"
         else "use fewer sites or cores"
     )
+    if rule and rule.bins > 1:
+        mend += ", or raise strike_step"
+    measures = max(len(one.measures) for one in drawn)
     batch = _BATCH_BYTES * events_per_batch(sites) * sites * (measures + 1)
     return {
         f"the {method} factors ({mend})": workers(oq) * factors,

@@ -12,9 +12,10 @@ import numpy as np
 
 from oq_geotech._common import Single
 from oq_geotech.correlation import LMC
+from oq_geotech.correlation.directional import SECTOR
 from oq_geotech.engine import memory, notes, residuals
-from oq_geotech.engine.samplers import sampler_for
-from oq_geotech.engine.seams import MODES
+from oq_geotech.engine.samplers import announce, sampler_for, strike_of
+from oq_geotech.engine.seams import FIELD_MODES, MODES
 from oq_geotech.fields.sampler import events_per_batch
 
 # Measured: the engine's arrays, for each site, measure and occurrence of one rupture.
@@ -24,13 +25,14 @@ _ENGINE_BYTES = 50
 class _RuptureResiduals:
     """Stands for the three objects from which the engine's GmfComputer samples."""
 
-    def __init__(self, oq: Any, sitecol: Any, sids: np.ndarray) -> None:
+    def __init__(self, oq: Any, sitecol: Any, sids: np.ndarray, rupture: Any) -> None:
         # The engine makes a computer for each rupture; a task shares its sites.
         if not hasattr(sitecol, "_geotech"):
             drawn, _ = residuals.for_measures(oq, list(oq.imtls))
             sitecol._geotech = drawn, sampler_for(oq, sitecol)
         self._residuals, self._sampler = sitecol._geotech
         self._reached = np.searchsorted(sitecol.sids, sids)
+        self._strike = strike_of(rupture, self._residuals, self._sampler)
         self._waiting: list[Single] = []
         self.distribution = self
 
@@ -40,7 +42,7 @@ class _RuptureResiduals:
             events, size = shape[1], events_per_batch(self._sampler.sites)
             batches = [
                 self._residuals.draw_within(
-                    self._sampler, min(size, events - first), rng
+                    self._sampler, np.full(min(size, events - first), self._strike), rng
                 )[:, :, self._reached]
                 for first in range(0, events, size)
             ]
@@ -66,7 +68,7 @@ def start_computer(
     original(computer, rupture, sitecol, *args, **kw)
     if isinstance(computer.correlation_model, LMC):
         drawn = _RuptureResiduals(
-            computer.cmaker.oq, sitecol.complete, computer.ctx.sids
+            computer.cmaker.oq, sitecol.complete, computer.ctx.sids, rupture.rupture
         )
         computer.correlation_model = computer.cross_correl = computer.within_dist = (
             drawn
@@ -94,11 +96,16 @@ def _check_model(calculator: Any) -> None:
         oq.raise_invalid(str(error))
     if drawn.within_level <= 1e-9:
         oq.raise_invalid("a correlation model needs a truncation_level above 0")
+    if oq.ground_motion_correlation_params.get("rule") == SECTOR:
+        # The engine's workers could not report how much they had to repair.
+        oq.raise_invalid(
+            f'rule "sector" works only in {" and ".join(FIELD_MODES)}; use one of '
+            'those modes, or rule "norm"'
+        )
     notes.warn(messages)
-    sites = len(calculator.sitecol.complete)
-    needs = memory.sampling_needs(
-        oq, sites, [r for r, _ in drawn.within], len(measures)
-    )
+    sites = calculator.sitecol.complete
+    announce(oq, sites, [drawn])
+    needs = memory.sampling_needs(oq, sites, [drawn])
     fields = getattr(oq, "number_of_ground_motion_fields", 1)
     stored = _ENGINE_BYTES * fields * len(calculator.sitecol) * len(measures)
     mend = "lower number_of_ground_motion_fields, or use scenario_geotech"

@@ -14,7 +14,8 @@ from openquake.hazardlib.imt import from_string
 
 from oq_geotech import correlation
 from oq_geotech._common import Array, suggest
-from oq_geotech.correlation import LMC, CustomLMC
+from oq_geotech.correlation import LMC, AnisotropicLMC, CustomLMC
+from oq_geotech.correlation.directional import StrikeRule
 from oq_geotech.correlation.lmc import Structure
 from oq_geotech.correlation.same_site import (
     correlation_matrix,
@@ -25,10 +26,13 @@ from oq_geotech.engine import keys
 from oq_geotech.engine.adapter import GdemAdapter
 from oq_geotech.engine.branch import Branch
 from oq_geotech.engine.gsims import read_pairs
+from oq_geotech.engine.seams import SCENARIO
 from oq_geotech.fields.events import Residuals
 
 MODELS: dict[str, type[LMC]] = {
-    name: getattr(correlation, name) for name in correlation.__all__ if name != "LMC"
+    cls.__name__: cls
+    for cls in (getattr(correlation, name) for name in correlation.__all__)
+    if cls in LMC.__subclasses__()
 }
 #: The name under which a custom model's file counts among the job's inputs.
 FILE_INPUT = "custom_lmc"
@@ -67,7 +71,24 @@ def prepare_model(oq: Any) -> bool:
         oq.raise_invalid(f"ground_motion_correlation_params: {error}")
     if isinstance(model, CustomLMC):
         oq.ground_motion_correlation_params = model.arguments()
+    elif isinstance(model, AnisotropicLMC) and options.pop("file", None):
+        oq.ground_motion_correlation_params = options | model.arguments()
     return True
+
+
+def model_of(oq: Any) -> LMC | None:
+    """The job's correlation model, if it is one of the plugin's."""
+    cls = MODELS.get(oq.ground_motion_correlation_model)
+    return cls(**oq.ground_motion_correlation_params) if cls else None
+
+
+def strike_rule(oq: Any) -> StrikeRule | None:
+    """The model's, but a scenario of one rupture need not round its strike."""
+    model = model_of(oq)
+    rule = model.strike_rule() if model else None
+    if rule and (oq.calculation_mode == SCENARIO or oq.rupture_dict or oq.rupture_xml):
+        return rule._replace(step=0)
+    return rule
 
 
 def gsims_by_measure(oq: Any, gsim: Any) -> dict[str, Any]:
@@ -177,10 +198,7 @@ def for_measures(
 ) -> tuple[Residuals, list[str]]:
     """The residuals of some measures, and what the user should know about them."""
     notes: list[str] = []
-    if has_model(oq):
-        model = MODELS[oq.ground_motion_correlation_model](
-            **oq.ground_motion_correlation_params
-        )
+    if model := model_of(oq):
         within = model.structures(measures)
         notes += model.assumptions(measures)
     elif oq.ground_motion_correlation_model:
@@ -190,7 +208,7 @@ def for_measures(
     same_site = np.sum([matrix for _, matrix in within], axis=0).clip(-1, 1)
     between = _between(oq, measures, same_site, notes)
     levels = _level(oq, "within"), _level(oq, "between")
-    return Residuals(measures, within, between, *levels), notes
+    return Residuals(measures, within, between, *levels, strike_rule(oq)), notes
 
 
 def for_branch(oq: Any, gsim: Any) -> tuple[Residuals, list[str]]:

@@ -1,17 +1,67 @@
-"""Keeps a process's sampler between its tasks, so that it factors once."""
+"""A job's sampler: which one, what to log of it, and the strikes that it takes."""
 
 import functools
+import logging
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from oq_geotech.fields.sampler import FieldSampler
+from oq_geotech.correlation.directional import SECTOR, DirectionalRange
+from oq_geotech.engine import notes, residuals
+from oq_geotech.fields.events import Residuals
+from oq_geotech.fields.sampler import FieldSampler, choose_method
 
 
 @functools.lru_cache(maxsize=1)
-def _sampler(lons: bytes, lats: bytes, method: str) -> FieldSampler:
+def _sampler(lons: bytes, lats: bytes, method: str, options: str) -> FieldSampler:
+    """Kept between a process's tasks, so that it factors once for a job's `options`."""
     return FieldSampler(np.frombuffer(lons), np.frombuffer(lats), method)
 
 
 def sampler_for(oq: Any, sitecol: Any) -> FieldSampler:
-    return _sampler(sitecol.lons.tobytes(), sitecol.lats.tobytes(), oq.field_sampler)
+    rule, options = residuals.strike_rule(oq), oq.ground_motion_correlation_params
+    # A short and a long range for each strike; the sector rule has no sparse form.
+    factors = 2 * rule.bins if rule and options.get("rule") != SECTOR else 1
+    method = choose_method(oq.field_sampler, len(sitecol), factors)
+    about = str((options, oq.rupture_dict, oq.inputs.get("rupture_model")))
+    return _sampler(
+        sitecol.lons.tobytes(), sitecol.lats.tobytes(), method, about if rule else ""
+    )
+
+
+def strike_of(rupture: Any, drawn: Residuals, sampler: FieldSampler) -> float:
+    """A rupture's strike on the sampler's plane; 0 where it plays no part."""
+    if drawn.strike_rule is None or drawn.strike_rule.fixed is not None:
+        return 0.0
+    where, strike = rupture.hypocenter, float(rupture.surface.get_strike())
+    if not math.isfinite(strike):
+        raise ValueError(
+            f"the rupture of magnitude {rupture.mag:g} at {where.x:g}, {where.y:g} has "
+            "no strike; give one in ground_motion_correlation_params"
+        )
+    return float(sampler.plane.azimuth(where.x, where.y, strike))
+
+
+def announce(oq: Any, sitecol: Any, drawn: Sequence[Residuals]) -> None:
+    """Check that the residuals can be drawn on the sites, and log how."""
+    model, lines = residuals.model_of(oq), []
+    for one in drawn:
+        try:
+            notes.warn(sampler_for(oq, sitecol).check(one.within))
+        except ValueError as error:
+            oq.raise_invalid(f"ground_motion_correlation_params: {error}")
+        lines += model.describe(one.measures) if model else []
+        if one.strike_rule and one.strike_rule.bins > 1:
+            error_ = sum(
+                one.strike_rule.error(range_) * matrix.diagonal()
+                for range_, matrix in one.within
+                if isinstance(range_, DirectionalRange)
+            )
+            lines.append(
+                f"Strikes are rounded to {one.strike_rule.step:g} degrees, which "
+                f"changes no correlation by more than {np.max(error_):.3f}"
+            )
+    for line in dict.fromkeys(lines):
+        logging.info("%s", line)

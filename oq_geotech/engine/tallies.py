@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from oq_geotech._common import Single
 from oq_geotech.engine import keys
 from oq_geotech.engine.seams import SCENARIO
+from oq_geotech.fields.sectors import Repair
 from oq_geotech.hazard.regional import Regions, levels_exceeded, tally_sites
 
 
@@ -64,12 +65,18 @@ class Tally:
         }
         #: Pieces of columns, by table and column.
         self.rows: dict[str, dict[str, list[NDArray]]] = {}
+        #: What the samplers had to mend, for the log.
+        self.repairs: set[tuple[str, Repair]] = set()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: vars(self)[name] for name in ("realizations", "counts", "rows")}
+        return {
+            name: vars(self)[name]
+            for name in ("realizations", "counts", "rows", "repairs")
+        }
 
     def merge(self, other: "Tally") -> None:
         """Add another's counts to a tally of all realizations."""
+        self.repairs |= other.repairs
         for name, counts in other.counts.items():
             self.counts[name][other.realizations] += counts
 

@@ -5,28 +5,47 @@ from scipy.linalg import blas, cholesky
 from scipy.spatial.distance import cdist
 
 from oq_geotech._common import Array, Single
-from oq_geotech.correlation.lmc import decay
+from oq_geotech._geometry import Plane
+from oq_geotech.correlation.directional import NORM, DirectionalRange
+from oq_geotech.correlation.lmc import Range, decay
+from oq_geotech.fields.sectors import Repair, sector_matrix
 
 
 class DenseFactors:
-    """For distinct points (n, 3), in km. Each range is factored when first used."""
+    """For distinct points (n, 3), in km. Each range is factored when first used.
 
-    def __init__(self, points: Array) -> None:
-        self._points = points
-        self._factors: dict[float, Single] = {}
+    The directions of a range are from north on the `plane`.
+    """
+
+    def __init__(self, points: Array, plane: Plane) -> None:
+        self._points, self._plane = points, plane
+        self._factors: dict[Range, Single] = {}
+        self.repairs: dict[Range, Repair] = {}
 
     @staticmethod
-    def bytes_needed(sites: int, ranges: int) -> int:
+    def bytes_needed(sites: int, ranges: int, turning: int = 0) -> int:
         """The factors, and the three matrices from which the last is made."""
         return sites**2 * (4 * ranges + 24)
 
-    def correlate(self, noise: Single, range_km: float) -> Single:
+    def _matrix(self, range_: Range) -> Array:
+        if not isinstance(range_, DirectionalRange):
+            return decay(cdist(self._points, self._points), range_)
+        if range_.rule == NORM:
+            stretched = range_.stretch(self._plane(self._points))
+            return decay(cdist(stretched, stretched, "cityblock"), 1)
+        matrix, repair = sector_matrix(self._plane(self._points), range_)
+        if repair:
+            self.repairs[range_] = repair
+        return matrix
+
+    def correlate(self, noise: Single, range_: Range) -> Single:
         """Turn rows of independent standard normal values into correlated ones."""
-        if range_km not in self._factors:
-            matrix = decay(cdist(self._points, self._points), range_km)
+        if range_ not in self._factors:
+            matrix = self._matrix(range_)
             np.fill_diagonal(matrix, 1 + 1e-10)  # for ranges that dwarf the distances
-            factor = cholesky(matrix, lower=True, overwrite_a=True, check_finite=False)
+            # The transpose is the same matrix, in the order that LAPACK takes.
+            factor = cholesky(matrix.T, True, overwrite_a=True, check_finite=False)
             # Entries this small would become denormal, which is very slow.
             factor[np.abs(factor) < 1e-12] = 0
-            self._factors[range_km] = np.asfortranarray(factor, np.float32)
-        return blas.strmm(1.0, self._factors[range_km], noise.T, lower=True).T
+            self._factors[range_] = np.asfortranarray(factor, np.float32)
+        return blas.strmm(1.0, self._factors[range_], noise.T, lower=True).T

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oq_geotech._common import Array, Single
+from oq_geotech.correlation.directional import StrikeRule
 from oq_geotech.correlation.lmc import Structure, square_root
 from oq_geotech.fields.sampler import FieldSampler
 from oq_geotech.fields.truncation import truncate
 from oq_geotech.gdem.base import GDEM, nan_error
-from oq_geotech.gdem.inputs import Inputs, argument_name
+from oq_geotech.gdem.inputs import Inputs, keywords
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,8 @@ class Residuals:
     between: Array
     within_level: float
     between_level: float
+    #: None, unless the ranges depend on the direction.
+    strike_rule: StrikeRule | None = None
 
     def draw_between(self, events: int, rng: np.random.Generator) -> Single:
         """Normalised between-event residuals, of shape (measures, events)."""
@@ -31,10 +34,15 @@ class Residuals:
         return truncate(values.astype(np.float32), self.between_level)
 
     def draw_within(
-        self, sampler: FieldSampler, events: int, rng: np.random.Generator
+        self, sampler: FieldSampler, strikes: Array, rng: np.random.Generator
     ) -> Single:
-        """Normalised within-event residuals, of shape (measures, events, sites)."""
-        return truncate(sampler.combine(self.within, events, rng), self.within_level)
+        """Normalised within-event residuals, of shape (measures, events, sites).
+
+        `strikes` has one for each event, on the sampler's plane.
+        """
+        rounded = self.strike_rule(strikes) if self.strike_rule else None
+        drawn = sampler.combine(self.within, len(strikes), rng, rounded)
+        return truncate(drawn, self.within_level)
 
 
 def draw_displacement(
@@ -59,10 +67,8 @@ def draw_displacement(
         name: np.broadcast_to(array, candidates.shape)[candidates]
         for name, array in inputs.items()
     }
-    for measure in model.measures:
-        values[f"ln_{argument_name(measure)}"] = ln_shaking[measure][candidates].astype(
-            float
-        )
+    for measure, name in keywords(model.measures).items():
+        values[f"ln_{name}"] = ln_shaking[measure][candidates].astype(float)
     distribution = model.distribution(Inputs(values))
     moved = distribution.at_residual(residual[candidates])
     if np.isnan(np.sum(moved) + np.sum(distribution.p_zero)):

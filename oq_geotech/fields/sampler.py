@@ -8,7 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from oq_geotech._common import Array, Single, number, warn_once
-from oq_geotech.correlation.lmc import LMC, Structure, square_root
+from oq_geotech._geometry import Plane, cartesian
+from oq_geotech.correlation.directional import SECTOR, DirectionalRange
+from oq_geotech.correlation.lmc import LMC, Range, Structure, square_root
+from oq_geotech.fields import sectors
 from oq_geotech.fields.dense import DenseFactors
 from oq_geotech.fields.sparse import SparseFactors
 from oq_geotech.fields.truncation import truncate
@@ -19,13 +22,16 @@ METHODS: dict[str, type[DenseFactors | SparseFactors]] = {
 }
 #: Up to this many sites the exact factor is about as quick as the sparse one.
 MOST_DENSE_SITES = 3000
-_EARTH_RADIUS = 6371.0  # km, as in the engine
+# With a factor for each strike, the dense ones of a process stay under this.
+_MOST_DENSE_BYTES = 2**30
+_MOST_STRETCH = 0.05
 
 
-def choose_method(method: str, sites: int) -> str:
+def choose_method(method: str, sites: int, factors: int = 1) -> str:
     """``dense`` or ``sparse``, for a `method` that may be ``auto``."""
     if method == "auto":
-        return "dense" if sites <= MOST_DENSE_SITES else "sparse"
+        fits = DenseFactors.bytes_needed(sites, factors) <= _MOST_DENSE_BYTES
+        return "dense" if sites <= MOST_DENSE_SITES and fits else "sparse"
     if method not in METHODS:
         raise ValueError(
             f'method is {method!r}; it must be "auto", "dense" or "sparse"'
@@ -38,15 +44,17 @@ def events_per_batch(sites: int) -> int:
     return min(max(2**20 // sites, 1), 256)
 
 
-def _points(lons: Array, lats: Array) -> Array:
-    """Cartesian coordinates, in km.
-
-    Straight-line distances know no antimeridian and keep every structure a valid
-    covariance. They are 0.1 % short of the great circle at 1000 km.
-    """
-    lon, lat = np.radians(lons), np.radians(lats)
-    unit = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)
-    return _EARTH_RADIUS * np.stack(unit, axis=1)
+def _strikes(model: LMC, given: ArrayLike | None, events: int) -> Array:
+    rule = model.strike_rule()
+    if rule is None or rule.fixed is not None:
+        return np.zeros(events) if rule is None else rule(np.zeros(events))
+    strikes = np.asarray(given, float)
+    if strikes.shape not in ((), (events,)) or not np.isfinite(strikes).all():
+        raise ValueError(
+            f"{type(model).__name__} needs strike, in degrees from north: one number, "
+            "or one for each event"
+        )
+    return rule(strikes) if strikes.ndim else np.full(events, strikes % 180)
 
 
 class FieldSampler:
@@ -70,37 +78,76 @@ class FieldSampler:
         self.method = choose_method(method, self.sites)
         # Sites within a millimetre are one point, or the matrix would be singular.
         self._points, self._point_of = np.unique(
-            _points(lons, lats).round(6), axis=0, return_inverse=True
+            cartesian(lons, lats).round(6), axis=0, return_inverse=True
         )
+        self.plane = Plane(self._points)
 
     @functools.cached_property
     def _factors(self) -> DenseFactors | SparseFactors:
-        return METHODS[self.method](self._points)
+        return METHODS[self.method](self._points, self.plane)
 
-    def correlate(self, noise: Single, range_km: float) -> Single:
+    def check(self, structures: Sequence[Structure]) -> list[str]:
+        """Raise ValueError if they cannot be drawn here; return what to warn of."""
+        rules = {r.rule for r, _ in structures if isinstance(r, DirectionalRange)}
+        if SECTOR in rules:
+            sectors.check_size(len(self._points), self.method)
+        if rules and (stretch := self.plane.stretch(self._points)) > _MOST_STRETCH:
+            return [
+                "The sites span too much of the globe for one map: with ranges by "
+                f"direction, the outer ones are taken as {stretch:.0%} further apart "
+                "than they are; split the job by region"
+            ]
+        return []
+
+    def repairs(self) -> list[tuple[str, sectors.Repair]]:
+        """Each repair of the sector rule so far, with the ranges that needed it."""
+        made = getattr(vars(self).get("_factors"), "repairs", {})
+        return [(str(range_), repair) for range_, repair in made.items()]
+
+    def correlate(self, noise: Single, range_km: Range) -> Single:
         """Fields (rows, sites) of one structure, from noise (rows, distinct sites)."""
-        if range_km > 0:
+        if range_km != 0:
             noise = self._factors.correlate(noise, range_km)
         return noise.take(self._point_of.ravel(), axis=1)
 
     def _structure(
-        self, range_km: float, count: int, rng: np.random.Generator
+        self,
+        range_: Range,
+        count: int,
+        rng: np.random.Generator,
+        strikes: Array | None,
     ) -> Single:
         """Independent fields: (count, sites), or (count, 1) for an infinite range."""
-        if math.isinf(range_km):
+        if range_ == math.inf:
             return rng.standard_normal((count, 1), np.float32)
         noise = rng.standard_normal((count, len(self._points)), np.float32)
-        return self.correlate(noise, range_km)
+        if not isinstance(range_, DirectionalRange):
+            return self.correlate(noise, range_)
+        assert strikes is not None
+        fields = np.empty((count, self.sites), np.float32)
+        of_row = np.resize(strikes, count)
+        for strike in np.unique(strikes).tolist():
+            rows = of_row == strike
+            fields[rows] = self.correlate(noise[rows], range_.turned(strike))
+        return fields
 
     def combine(
-        self, structures: Sequence[Structure], events: int, rng: np.random.Generator
+        self,
+        structures: Sequence[Structure],
+        events: int,
+        rng: np.random.Generator,
+        strikes: Array | None = None,
     ) -> Single:
-        """Untruncated residuals (measures, events, sites) of all the `structures`."""
+        """Untruncated residuals (measures, events, sites) of all the `structures`.
+
+        Ranges by direction need each event's strike on the plane, and take a factor
+        for every different one.
+        """
         total = np.zeros((len(structures[0].matrix), events, self.sites), np.float32)
-        for range_km, matrix in structures:
+        for range_, matrix in structures:
             mixing = square_root(matrix).astype(np.float32)
             if rank := mixing.shape[1]:
-                fields = self._structure(range_km, rank * events, rng)
+                fields = self._structure(range_, rank * events, rng, strikes)
                 total += (mixing @ fields.reshape(rank, -1)).reshape(
                     len(total), events, -1
                 )
@@ -113,15 +160,25 @@ class FieldSampler:
         events: int,
         seed: int | np.random.Generator,
         truncation_level: float = 99.0,
+        strike: ArrayLike | None = None,
     ) -> Single:
-        """Normalised within-event residuals, of shape (measures, events, sites)."""
+        """Normalised within-event residuals, of shape (measures, events, sites).
+
+        An anisotropic model without a strike of its own needs `strike`, in degrees
+        from north: one number, or one for each event, which are then rounded.
+        """
         level = number("truncation_level", truncation_level, within=(0, math.inf))
         structures, rng = model.structures(measures), np.random.default_rng(seed)
-        for note in model.assumptions(measures):
+        strikes = _strikes(model, strike, events)
+        for note in model.assumptions(measures) + self.check(structures):
             warn_once(note)
         residuals = np.empty((len(measures), events, self.sites), np.float32)
         size = events_per_batch(self.sites)
         for first in range(0, events, size):
-            batch = residuals[:, first : first + size]
-            batch[:] = truncate(self.combine(structures, batch.shape[1], rng), level)
+            some = strikes[first : first + size]
+            residuals[:, first : first + size] = truncate(
+                self.combine(structures, len(some), rng, some), level
+            )
+        for note in sectors.describe_worst(self.repairs()):
+            warn_once(note)
         return residuals

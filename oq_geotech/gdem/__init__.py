@@ -30,6 +30,7 @@ from oq_geotech.gdem.saygili_rathje_2008 import (
     SaygiliRathje2008PGAPGV,
     SaygiliRathje2008PGAPGVIa,
 )
+from oq_geotech.gdem.trained import TrainedGDEM
 
 __all__ = [
     "GDEM",
@@ -58,6 +59,7 @@ __all__ = [
     "SaygiliRathje2008PGAIa",
     "SaygiliRathje2008PGAPGV",
     "SaygiliRathje2008PGAPGVIa",
+    "TrainedGDEM",
     "Uniform",
     "infinite_slope_yield_acceleration",
 ]

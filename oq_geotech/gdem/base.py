@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from oq_geotech._common import Array, ModelWarning, suggest, warn_once
 from oq_geotech.gdem.distributions import Distribution, Lognormal
-from oq_geotech.gdem.inputs import QUANTITIES, Inputs, argument_name, read
+from oq_geotech.gdem.inputs import QUANTITIES, Inputs, keywords, read
 
 #: Slope displacement, lateral spread and settlement, all in metres.
 DISPLACEMENTS = ("Disp", "LSD", "Settle")
@@ -84,7 +84,7 @@ class GDEM(ABC):
             known quantity that the model does not take is passed over, so that
             one set of values serves many models.
         """
-        shaking = [argument_name(measure) for measure in self.measures]
+        shaking = keywords(self.measures).values()
         return self.distribution(Inputs(checked_inputs(self, values, shaking)))
 
 
@@ -112,12 +112,13 @@ class LognormalGDEM(GDEM):
         return 0.0
 
     def distribution(self, x: Inputs) -> Lognormal:
-        moves = getattr(x, argument_name(self.measures[0])) > 0
+        names = keywords(self.measures)
+        moves = getattr(x, names[self.measures[0]]) > 0
         if "PGA" in self.measures:
             moves = moves & (x.pga > self.pga_threshold(x))
         with np.errstate(all="ignore"):  # the equations need not hold where at rest
             ln_median = self.ln_median(x) + sum(
-                power * getattr(x, f"ln_{argument_name(measure)}")
+                power * getattr(x, f"ln_{names[measure]}")
                 for measure, power in self.exponents.items()
             )
             median, sigma, p_zero = np.broadcast_arrays(

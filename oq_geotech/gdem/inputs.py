@@ -1,6 +1,7 @@
 """The quantities that models take: their names, units and admissible values."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,9 +42,15 @@ class Inputs:
         return value
 
 
-def argument_name(measure: str) -> str:
-    """The keyword for an intensity measure: ``pga`` for PGA, ``sa`` for SA(0.3)."""
-    return measure.partition("(")[0].lower()
+def keywords(measures: Sequence[str]) -> dict[str, str]:
+    """Each measure's name: ``pga``, ``sa``, or among several periods ``sa_0p3``."""
+    names = [measure.partition("(")[0].lower() for measure in measures]
+    return {
+        measure: name
+        if names.count(name) == 1
+        else f"{name}_{measure[len(name) + 1 : -1].replace('.', 'p')}"
+        for measure, name in zip(measures, names, strict=True)
+    }
 
 
 class BadValues(ValueError):
@@ -166,4 +173,5 @@ QUANTITIES: dict[str, Number | Category] = {
 
 def read(name: str, raw: ArrayLike) -> NDArray:
     """Turn a user's numbers or text into an array, or raise `BadValues`."""
-    return QUANTITIES.get(name, Number()).read(name, np.asarray(raw))
+    kind = "sa" if re.fullmatch(r"sa_\d+p\d+", name) else name
+    return QUANTITIES.get(kind, Number()).read(name, np.asarray(raw))

@@ -10,9 +10,11 @@ from oq_geotech.correlation.same_site import Pairs, correlation_matrix
 from oq_geotech.gdem.base import GDEM, checked_inputs
 from oq_geotech.gdem.hazus import HazusModel
 from oq_geotech.gdem.inputs import Number
+from oq_geotech.gdem.trained import TrainedGDEM
 from oq_geotech.hazard.grid import Grid, GridIntegrator
 from oq_geotech.hazard.hazus import HazusIntegrator
 from oq_geotech.hazard.integrator import Integrator
+from oq_geotech.hazard.lattice import LatticeIntegrator
 from oq_geotech.hazard.lognormal import LognormalIntegrator, is_log_linear
 from oq_geotech.hazard.shaking import LEAST_SIGMA, Shaking
 
@@ -23,7 +25,7 @@ def has_fast_form(model: GDEM) -> bool:
     """Whether the model can be integrated without a grid."""
     if isinstance(model, HazusModel):
         return type(model).distribution is HazusModel.distribution
-    return is_log_linear(model)
+    return isinstance(model, TrainedGDEM) or is_log_linear(model)
 
 
 def make_integrator(
@@ -38,6 +40,8 @@ def make_integrator(
         return GridIntegrator(model, levels, correlation, truncation, grid or Grid())
     if isinstance(model, HazusModel):
         return HazusIntegrator(model, levels, correlation, truncation)
+    if isinstance(model, TrainedGDEM):
+        return LatticeIntegrator(model, levels, correlation, truncation)
     return LognormalIntegrator(model, levels, correlation, truncation)
 
 

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from oq_geotech._common import Array, number
 from oq_geotech.gdem.base import GDEM
-from oq_geotech.gdem.inputs import Inputs, argument_name
+from oq_geotech.gdem.inputs import Inputs, keywords
 from oq_geotech.hazard.integrator import Block, Integrator, batches
 from oq_geotech.hazard.shaking import Shaking
 
@@ -59,7 +59,7 @@ def count_points(model: GDEM, grid: Grid, truncation: float) -> int:
     return points
 
 
-def _lower_factor(correlation: Array) -> Array:
+def lower_factor(correlation: Array) -> Array:
     """Cholesky's factor, which here also exists for a singular matrix."""
     rest, factor = correlation.copy(), np.zeros_like(correlation)
     for j in range(len(rest)):
@@ -103,7 +103,7 @@ class GridIntegrator(Integrator):
         shape = (others, len(middle) ** others)
         points = np.reshape(np.meshgrid(*[middle] * others), shape)
         weight = np.exp(-(points**2).sum(0) / 2)
-        return _lower_factor(self.correlation)[:, 1:] @ points, weight / weight.sum()
+        return lower_factor(self.correlation)[:, 1:] @ points, weight / weight.sum()
 
     def integrate(self, shaking: Shaking, start: Array) -> Iterator[Block]:
         offsets, other_weight = self._other_axes()
@@ -112,9 +112,9 @@ class GridIntegrator(Integrator):
             first, first_weight = self._first_axis(start[rows])
             # The axes are: pair, first residual, other residuals.
             values = {k: np.reshape(v, (-1, 1, 1)) for k, v in part.inputs.items()}
-            for m, measure in enumerate(self.model.measures):
+            for m, name in enumerate(keywords(self.model.measures).values()):
                 epsilon = self.correlation[0, m] * first[:, :, None] + offsets[m]
-                values[f"ln_{argument_name(measure)}"] = (
+                values[f"ln_{name}"] = (
                     part.mean[m, :, None, None] + part.sigma[m, :, None, None] * epsilon
                 )
             displacement = self.model.distribution(Inputs(values))

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from oq_geotech._common import Array, Single
 from oq_geotech.gdem.base import GDEM, LognormalGDEM
-from oq_geotech.gdem.inputs import Inputs, argument_name
+from oq_geotech.gdem.inputs import Inputs, keywords
 from oq_geotech.hazard import kernels
 from oq_geotech.hazard.integrator import Block, Integrator, batches
 from oq_geotech.hazard.shaking import LEAST_SIGMA, Shaking
@@ -81,8 +81,8 @@ class LognormalIntegrator(Integrator):
         """The model's inputs, ln median and sigma at residuals (nodes, pairs)."""
         ln_first = shaking.sigma[0] * epsilon
         ln_first += shaking.mean[0]
-        name = f"ln_{argument_name(self.model.measures[0])}"
-        x = Inputs({**shaking.inputs, name: ln_first})
+        name, *_ = keywords(self.model.measures).values()
+        x = Inputs({**shaking.inputs, f"ln_{name}": ln_first})
         ln_median, sigma = (
             np.asarray(part, float)
             if np.shape(part) == epsilon.shape

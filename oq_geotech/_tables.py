@@ -1,0 +1,140 @@
+"""Reads a table of text as a spreadsheet saves it."""
+
+import codecs
+import csv
+import io
+import os
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from oq_geotech._common import Array
+
+_MOST_FAULTS = 10
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_BLANKS = {"", "nan", "na", "n/a", "#n/a", "null"}
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_HEADER_WITHIN = 50  # rows
+
+
+def report(faults: Iterable[str]) -> None:
+    """Raise one ValueError for the first few faults, if there are any."""
+    if faults := list(faults):
+        more = len(faults) - _MOST_FAULTS
+        last = [f"and {more} more"] if more > 0 else []
+        raise ValueError("\n".join(faults[:_MOST_FAULTS] + last))
+
+
+@dataclass(frozen=True)
+class Table:
+    """Stripped text by column, under the header's stripped names."""
+
+    source: str
+    columns: dict[str, list[str]]
+    #: Each row's line in the file, or its position in memory.
+    lines: list[int]
+    row_word: str = "line"
+    decimal_comma: bool = False
+
+    def where(self, row: int) -> str:
+        return f"{self.source}, {self.row_word} {self.lines[row]}"
+
+    def find(self, *names: str) -> str | None:
+        """The first of these columns that there is: "Event ID" is event_id."""
+        plain = {re.sub(r"[\s_-]+", "_", name.lower()): name for name in self.columns}
+        found = (n if n in self.columns else plain.get(n.lower()) for n in names)
+        return next(filter(None, found), None)
+
+    def numbers(self, name: str, faults: list[str]) -> Array:
+        """A column, with NaN for blanks. Any other text is added to `faults`."""
+        values = np.full(len(self.lines), np.nan)
+        for row, typed in enumerate(self.columns[name]):
+            text = typed.replace("\N{MINUS SIGN}", "-")
+            if self.decimal_comma:
+                text = text.replace(",", ".")
+            if _NUMBER.fullmatch(text) and np.isfinite(float(text)):
+                values[row] = float(text)
+            elif text.lower() not in _BLANKS:
+                faults.append(
+                    f"{self.where(row)}: {name} is {typed}; it must be a plain number, "
+                    f"such as 1234{',' if self.decimal_comma else '.'}5"
+                )
+        return values
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return data.decode(encoding)
+    if b"\0" in data[:200]:  # UTF-16 without its mark
+        odd, even = data[1:200:2].count(0), data[:200:2].count(0)
+        return data.decode("utf-16-le" if odd > even else "utf-16-be")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+def _split(
+    text: str, required: Collection[str]
+) -> tuple[str, int, list[str], list[tuple[int, list[str]]]]:
+    """The delimiter, the header's line and names, and the rows with their lines."""
+    for delimiter in ",;\t|":
+        reader = csv.reader(
+            io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True
+        )
+        rows = ((reader.line_num, [cell.strip() for cell in row]) for row in reader)
+        filled = ((line, row) for line, row in rows if any(row))
+        for _, (line, header) in zip(range(_HEADER_WITHIN), filled, strict=False):
+            if {name.lower() for name in header} >= set(required):
+                return delimiter, line, header, list(filled)
+    raise ValueError(
+        f"no line names the columns {' and '.join(required)}; add a header, and save "
+        "the table as CSV"
+    )
+
+
+def read_table(path: str | os.PathLike[str], required: Collection[str]) -> Table:
+    """The table under the first line that names the `required` lower-case columns."""
+    try:
+        data = Path(path).read_bytes()
+        if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+            raise ValueError("it is a workbook or an archive; save the table as CSV")
+        text = _decode(data).rstrip("\x1a")  # which old programs end a file with
+        delimiter, header_line, header, rows = _split(text, required)
+    except OSError as error:
+        raise ValueError(f"{path}: it cannot be read: {error.strerror}") from None
+    except (UnicodeDecodeError, csv.Error) as error:
+        raise ValueError(f"{path}: {error}; save it as CSV in UTF-8") from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    if not rows:
+        raise ValueError(f"{path}: it has no rows under its header; add some")
+    lowercase = [name.lower() for name in header]
+    report(
+        f"{path}, line {header_line}: the column {name} is there twice; keep one"
+        for i, name in enumerate(header)
+        if name and name.lower() in lowercase[:i]
+    )
+    named = [i for i, name in enumerate(header) if name]
+    report(
+        f"{path}, line {line}: it has {len(row)} values for {named[-1] + 1} columns; "
+        "look for a stray or missing delimiter"
+        for line, row in rows
+        if len(row) <= named[-1] or any(row[named[-1] + 1 :])
+    )
+    return Table(
+        str(path),
+        {header[i]: [row[i] for _, row in rows] for i in named},
+        [line for line, _ in rows],
+        decimal_comma=delimiter != ","
+        and any(re.fullmatch(r"\S?\d*,\d+(e.*)?", c, re.I) for _, r in rows for c in r),
+    )
