@@ -21,7 +21,7 @@ demo-anisotropy: FOLDER = demos/yuan_three_slopes
 demo-region demo-anisotropy: install
 	for job in $(FOLDER)/job*.ini; do \
 	    $(BIN)/oq engine --run $$job --exports csv --log-level warn || exit; done
-	@$(BIN)/python $(FOLDER)/plot.py
+	@for script in $(FOLDER)/plot*.py; do $(BIN)/python $$script || exit; done
 
 test: $(VENV)/test-tools
 	$(BIN)/ruff check .
@@ -32,6 +32,7 @@ test: $(VENV)/test-tools
 benchmark: install
 	$(BIN)/python -m benchmarks.classical
 	$(BIN)/python -m benchmarks.fields
+	$(BIN)/python -m benchmarks.maps
 
 install: $(VENV)/installed
 

@@ -3,16 +3,16 @@
 Usage: python -m benchmarks.fields [part ...]
 """
 
-import argparse
 import tempfile
 from pathlib import Path
 
-import h5py
 import numpy as np
 
 from benchmarks.harness import (
     OQ,
     calculation_time,
+    latest,
+    main,
     run,
     scattered,
     write_sites,
@@ -78,12 +78,6 @@ def catalogue(
         investigation_time=1,
         ses_per_logic_tree_path=YEARS,
         **keys,
-    )
-
-
-def latest(scratch):
-    return h5py.File(
-        max(scratch.glob("calc_*[0-9].hdf5"), key=lambda p: p.stat().st_mtime)
     )
 
 
@@ -168,12 +162,12 @@ def scenario(scratch, sites):
 
 def many_sites(scratch):
     heading("Scattered sites")
-    results, warm_up = [], scenario(scratch, 3001)
-    run([*OQ, warm_up], scratch)
+    results, small = [], scenario(scratch, 3001)
+    run([*OQ, small], scratch)
     for sites in (10_000, 100_000):
         job = scenario(scratch, sites)
         figures = measure(scratch, f"{sites} sites", job)
-        results.append(np.append(figures, calculation_time(job, warm_up, scratch)))
+        results.append(np.append(figures, calculation_time(job, small, scratch)))
         print(f"    the calculation alone, in one process: {results[-1][-1]:.1f} s")
     report("100000 / 10000", results[1] / results[0], "times 12, peak under 4096 MB")
 
@@ -207,20 +201,11 @@ def truncation(scratch):
                 print(f"  {name:28}{''.join(f'{r:8.3f} ± {e:.3f}' for r, e in pairs)}")
 
 
-def main():
-    parts = {
-        f.__name__: f
-        for f in (repeated, once, anisotropic, unstored, many_sites, truncation)
-    }
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}")
-    chosen = [parts[name] for name in parser.parse_args().parts or parts]
-    with tempfile.TemporaryDirectory() as folder:
-        scratch = Path(folder)
-        run([*OQ, catalogue(scratch, PAIR, 1, 2, 10, **PLUGIN)], scratch)  # compiles
-        for part in chosen:
-            part(scratch)
+def warm_up(scratch):
+    """Compiles the kernels."""
+    run([*OQ, catalogue(scratch, PAIR, 1, 2, 10, **PLUGIN)], scratch)
 
 
 if __name__ == "__main__":
-    main()
+    parts = repeated, once, anisotropic, unstored, many_sites, truncation
+    main(__doc__, parts, warm_up)

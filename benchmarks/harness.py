@@ -1,10 +1,14 @@
 """What the benchmarks share: input files, and running a job under watch."""
 
+import argparse
 import os
 import subprocess
 import sys
+import tempfile
 import time
+from pathlib import Path
 
+import h5py
 import numpy as np
 import psutil
 
@@ -110,3 +114,20 @@ def run(command, scratch):
 def calculation_time(job, warm_up, scratch):
     *_, output = run([sys.executable, "-c", _IN_ONE_PROCESS, job, warm_up], scratch)
     return float(output.rpartition("seconds ")[2].split()[0])
+
+
+def latest(scratch):
+    return h5py.File(
+        max(scratch.glob("calc_*[0-9].hdf5"), key=lambda p: p.stat().st_mtime)
+    )
+
+
+def main(usage, functions, warm_up=None):
+    """Run the functions that the command line names, or all, in a scratch folder."""
+    parts = {function.__name__: function for function in functions}
+    parser = argparse.ArgumentParser(description=usage)
+    parser.add_argument("parts", nargs="*", help=f"some of {', '.join(parts)}")
+    chosen = [parts[name] for name in parser.parse_args().parts or parts]
+    with tempfile.TemporaryDirectory() as folder:
+        for part in filter(None, [warm_up, *chosen]):
+            part(Path(folder))

@@ -34,6 +34,14 @@ def suggest(name: str, known: Iterable[str]) -> str:
     return f" Did you mean {by_lowercase[nearest[0]]}?" if nearest else ""
 
 
+def whole_number(name: str, value: object) -> int:
+    """Return a user's count, which is 1 or more."""
+    found = number(name, value, within=(1, math.inf))
+    if found % 1:
+        raise ValueError(f"{name} is {value!r}; it must be a whole number")
+    return int(found)
+
+
 def number(
     name: str,
     value: object,

@@ -22,6 +22,7 @@ os.environ.update(
     OQ_CONFIG_FILE=str(_scratch / "openquake.cfg"),
     OQ_DATADIR=str(_scratch),
     OQ_DISTRIBUTE="no",
+    OPENBLAS_NUM_THREADS="1",  # each core already has its own tests
 )
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

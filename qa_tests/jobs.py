@@ -114,6 +114,7 @@ class Result:
                 path, comment="#", dtype={"area_ratio": str}, na_values="NAN"
             )
             for path in paths
+            if path.endswith(".csv")
         }
 
 

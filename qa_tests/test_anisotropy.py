@@ -6,11 +6,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from openquake.hazardlib import geo
 from pyproj import Geod
 
 from oq_geotech._geometry import Plane, cartesian
 from oq_geotech.correlation import AnisotropicLMC, CustomLMC, DuWang2014LMC
 from oq_geotech.correlation.directional import DirectionalRange, StrikeRule
+from oq_geotech.engine import samplers
 from oq_geotech.fields import FieldSampler, sectors
 from qa_tests.jobs import ACTIVE, CB14, branch
 from qa_tests.test_sampler import KM, LAYOUTS, layout
@@ -80,6 +82,29 @@ def test_a_strike_is_from_north_at_the_rupture():
     expected = np.degrees(np.arctan2(east, north))
     assert abs(expected - 40) > 5
     assert plane.azimuth(30, 62, 40) == pytest.approx(expected, abs=0.01)
+
+
+def test_the_strike_of_kites_and_opposed_planes():
+    def kite(*lons):
+        lats = np.linspace(0, 0.4, len(lons))
+        profiles = [
+            geo.Line([geo.Point(x, y, z) for z in (0, 10)])
+            for x, y in zip(lons, lats, strict=True)
+        ]
+        return geo.KiteSurface.from_profiles(profiles, 2, 2)
+
+    def plane(*ends):
+        corners = [geo.Point(*ends[i], z) for i, z in ((0, 0), (1, 0), (1, 9), (0, 9))]
+        return geo.PlanarSurface.from_corner_points(*corners)
+
+    opposed = [plane((0, 0), (0.005, 0.1)), plane((0, 0.2), (0.005, 0.1))]
+    for surface, strike in (
+        (kite(0, 0.01, 0), 0),
+        (geo.MultiSurface(opposed), 0),
+        (geo.MultiSurface([kite(0, 0.4), kite(0.5, 0.9)]), 45),
+    ):
+        found = samplers._mean_line(surface, Plane(cartesian([0], [0])))
+        assert found == pytest.approx(strike, abs=0.5)
 
 
 def test_the_error_of_rounded_strikes(record_property):

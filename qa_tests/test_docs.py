@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from oq_geotech.engine.keys import KEYS
+from oq_geotech.engine.keys import KEYS, MAP_KEYS
 from oq_geotech.engine.residuals import MODELS
 from oq_geotech.engine.seams import CLASSICAL
 from qa_tests.jobs import ROOT
@@ -25,7 +25,15 @@ def test_every_model_and_key_is_listed():
     for page, names in [
         ("models.md", [c.__name__ for c in CLASSES]),
         ("jobs.md", [key for key in KEYS if CLASSICAL in KEYS[key].modes]),
-        ("fields.md", [key for key in KEYS if CLASSICAL not in KEYS[key].modes]),
+        (
+            "fields.md",
+            [
+                k
+                for k in KEYS.keys() - MAP_KEYS.keys()
+                if CLASSICAL not in KEYS[k].modes
+            ],
+        ),
+        ("maps.md", MAP_KEYS),
         ("correlation.md", MODELS),
     ]:
         text = (DOC / page).read_text(encoding="utf-8")

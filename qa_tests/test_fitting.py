@@ -206,6 +206,11 @@ def test_the_command_writes_what_both_models_read(tmp_path, capsys):
     turned = AnisotropicLMC(file=tmp_path / "r_lmc.toml").structures(MEASURES)
     assert_allclose([r for r, _ in plain], [0, np.sqrt(72), 50], atol=1e-3)
     assert_allclose(turned[1].range.along([0, 90]), [6, 12])
+    fit_lmc(table, directions=DIRECTIONS, bin_width=9, rule="sector").save(
+        tmp_path / "s"
+    )
+    short = AnisotropicLMC(file=tmp_path / "s").structures(MEASURES)[1].range
+    assert_allclose(short.along(DIRECTIONS), [5, 15, 10, 10])
     fit = fit_lmc(table, directions=[0, 90], ranges=[[6, 12], 50], bin_width=5)
     for structures in (plain, turned):
         expected = [m for _, m in fit.model.structures(MEASURES)]
@@ -239,7 +244,7 @@ def test_as_spreadsheets_save_it(tmp_path, saved):
         ("PGA", "0.1.2", {}, r"r\.csv, line 7: PGA is 0\.1\.2; it must be a plain"),
         ("PGA", -999, {}, "line 7: PGA is -999.*leave a missing value blank"),
         ("lat", "", {}, "line 7: lat is blank"),
-        ("rrup", 0, {}, "line 7: rrup is 0; it must be above 0"),
+        ("rrup", -1, {}, "line 7: rrup is -1; it must be 0 or more"),
         ("event_id", "", {}, "line 7: event_id is blank"),
         ("strike", 1, {}, "event 0 has the strikes 1 and"),
         ("pga", 1, {}, "the column pga is there twice"),

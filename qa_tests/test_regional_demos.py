@@ -46,6 +46,7 @@ def assert_below(lower, upper, where):
     assert np.all((upper[0] - lower[0] > 2 * np.hypot(lower[1], upper[1]))[where])
 
 
+@pytest.mark.slow
 def test_correlation_raises_rare_regional_hazard(region):
     none, model, perfect = (regional(region[name], "0.25") for name in JOBS)
     rare = (model[0] > 4e-4) & (model[0] < 2e-3)
@@ -54,6 +55,7 @@ def test_correlation_raises_rare_regional_hazard(region):
     assert_below(model, perfect, rare)
 
 
+@pytest.mark.slow
 def test_the_scalar_model_lies_above_the_vector_ones(region):
     for ratio in ("0.05", "0.25"):
         rate, error = regional(region["model"], ratio)
@@ -65,6 +67,7 @@ def test_the_scalar_model_lies_above_the_vector_ones(region):
     assert np.all(at_sites[:, :1] > at_sites[:, 1:])
 
 
+@pytest.mark.slow
 def test_site_curves_do_not_depend_on_spatial_correlation(region):
     expected = region["classical"].rates()[[0, 450, 465, 899]]
     for name in JOBS:
@@ -74,6 +77,7 @@ def test_site_curves_do_not_depend_on_spatial_correlation(region):
         )
 
 
+@pytest.mark.slow
 def test_figures(region, tmp_path):
     for name, result in region.items():
         (tmp_path / name).mkdir()

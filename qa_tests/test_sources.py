@@ -76,17 +76,8 @@ def with_sigma(prefix, gsim, sigma):
     )
 
 
-# The engine hands out the work differently when there are many sites.
-@pytest.mark.parametrize(
-    ("name", "many_sites"),
-    [
-        (name, False)
-        for name in JOBS
-        if name not in ("multi-point", "fast mean", "sampling")
-    ]
-    + [(name, True) for name in JOBS if name != "enumeration"],
-)
-def test_against_the_engine(database, tmp_path, name, many_sites):
+def four_sites(tmp_path, name, many_sites=False):
+    """The job's folder, the keys that change it, and its tectonic regions."""
     folder, keys = JOBS[name]
     if folder == TREE:
         keys = keys | pruned_tree(tmp_path)
@@ -115,13 +106,36 @@ def test_against_the_engine(database, tmp_path, name, many_sites):
         "disagg_by_src": "false",
         "max_sites_disagg": "1" if many_sites else "10",
     } | keys
+    return folder, keys, oq._trts
+
+
+# The engine hands out the work differently when there are many sites.
+@pytest.mark.parametrize(
+    ("name", "many_sites"),
+    [
+        (name, False)
+        for name in JOBS
+        if name not in ("multi-point", "fast mean", "sampling")
+    ]
+    + [
+        pytest.param(
+            name,
+            True,
+            marks=[pytest.mark.slow] * (name in ("multi-point", "fast mean")),
+        )
+        for name in JOBS
+        if name != "enumeration"
+    ],
+)
+def test_against_the_engine(database, tmp_path, name, many_sites):
+    folder, keys, regions = four_sites(tmp_path, name, many_sites)
 
     def run_with(mode, measure, head, prefix, sigma):
         branches = [
             (f"[{head}]\n{with_sigma(prefix, gsim, sigma)}", weight)
             for gsim, weight in GSIMS.items()
         ]
-        (tmp_path / "tree.xml").write_text(tree_xml(dict.fromkeys(oq._trts, branches)))
+        (tmp_path / "tree.xml").write_text(tree_xml(dict.fromkeys(regions, branches)))
         return run(
             folder / "job.ini",
             calculation_mode=mode,
@@ -143,3 +157,44 @@ def test_against_the_engine(database, tmp_path, name, many_sites):
         maps = [result.read(f"hmaps-{kind}") for result in (scattered, shaking)]
         assert_allclose(*maps, rtol=2e-3)
         assert np.all(rigid.curves("Disp", kind)[..., 0] <= rigid.failure(kind)[..., 0])
+
+
+POISSON = (
+    "point",
+    "area",
+    "complex fault",
+    "characteristic",
+    "multi-fault",
+    "enumeration",
+)
+NOT_POISSON = ("non-parametric", "mutex sources", "cluster", "negative binomial")
+
+
+@pytest.mark.parametrize("name", POISSON + NOT_POISSON)
+def test_weighted_maps(database, tmp_path, name):
+    folder, keys, regions = four_sites(tmp_path, name)
+    (tmp_path / "tree.xml").write_text(
+        tree_xml(dict.fromkeys(regions, tuple(GSIMS.items())))
+    )
+    levels = np.geomspace(0.005, 2, 25)
+    keys |= {"intensity_measure_types_and_levels": {"PGA": levels.tolist()}}
+    keys |= {"quantiles": None, "individual_rlzs": "false", "use_rates": "true"}
+    keys |= {"infer_occur_rates": name == "multi-fault"}
+    maps = {
+        "calculation_mode": "event_based_geotech",
+        "event_sampling": "importance",
+        "number_of_maps": 200,
+        "number_of_candidate_maps": 1000,
+        "location_strata": 2,
+    }
+    if name in NOT_POISSON:
+        with pytest.raises(Exception, match="is not Poisson"):
+            run(folder / "job.ini", **keys | maps)
+        return
+    exact = run(folder / "job.ini", **keys).rates("PGA", "stats")[:, 0]
+    # The fit rests on the plugin's own sum over the ruptures, which this checks.
+    level = np.argmax(exact[0] < 0.2 * exact[0, 0])
+    rates = exact[:, level]
+    periods = " ".join(map(str, np.unique((1 / rates).round(3))))
+    found = run(folder / "job.ini", **keys | maps, map_return_periods=periods)
+    assert_allclose(found.rates("PGA", "stats")[:, 0, level], rates, rtol=0.05)

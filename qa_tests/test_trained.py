@@ -14,7 +14,7 @@ from openquake.commonlib import readinput
 from oq_geotech import gdem
 from oq_geotech.gdem import TrainedGDEM, onnx_file
 from oq_geotech.hazard import exceedance
-from qa_tests.jobs import CB14, LEVELS, branch
+from qa_tests.jobs import CB14, LEVELS, branch, same
 
 # Saygili and Rathje (2008), in PGA, PGV and IA: ln D (cm), and its sigma.
 POLYNOMIAL = [-0.74, -4.93, -19.91, 43.75, -30.12]
@@ -113,7 +113,7 @@ def stumps(path):
 def trained_branch(**changes):
     def toml(value):
         if isinstance(value, dict):
-            return "{" + ", ".join(f"{k} = {v!r}" for k, v in value.items()) + "}"
+            return "{" + ", ".join(f"{k!r} = {v!r}" for k, v in value.items()) + "}"
         return repr(value)
 
     keys = {"model_file": "mimic.onnx"} | DECLARED | changes
@@ -174,10 +174,6 @@ def test_the_integral_against_the_fast_form(tmp_path, truncation, record_propert
 def test_classical_job(job, record_property):
     mimic(job.folder / "mimic.onnx")
     result = job.run(branch(type(KNOWN).__name__, gsim=CB14), trained_branch())
-    files = readinput.get_input_files(
-        readinput.get_oqparam(str(job.folder / "job.ini"))
-    )
-    assert "mimic.onnx" in map(os.path.basename, files)
     (job.folder / "mimic.onnx").unlink()
     stored = result.read("full_lt").gsim_lt.branches[1].gsim.branch.model
     assert_allclose(stored(**SHAKING).median, KNOWN(**SHAKING).median, rtol=1e-5)
@@ -210,6 +206,26 @@ def test_scenario_fields_are_those_of_the_model(job):
     assert_allclose(found.fields("Disp"), known.fields("Disp"), rtol=1e-4)
 
 
+@pytest.mark.parametrize("in_job_ini", [False, True])
+def test_a_retrained_model_cannot_reuse_a_calculation(job, in_job_ini):
+    units = {"SA(0.3)": "g", "SA(1.0)": "g", "Disp": "m"}
+    text = trained_branch(
+        features=list(units)[:2], prediction="Disp", units=units, sigma=0.5
+    )
+    keys = {"gsim_logic_tree_file": None, "gsim": text.replace("\n", "\n  ")}
+    keys = keys if in_job_ini else {}
+    linear(job.folder / "mimic.onnx", [1, 1], 0)
+    first = job.run(text, **keys)
+    files = readinput.get_input_files(
+        readinput.get_oqparam(str(job.folder / "job.ini"))
+    )
+    assert "mimic.onnx" in map(os.path.basename, files)
+    same(first, job.run(text, hazard_calculation_id=first.calc_id, **keys))
+    linear(job.folder / "mimic.onnx", [1, 2], 0)
+    with pytest.raises(Exception, match="which --hc would pass over"):
+        job.run(text, hazard_calculation_id=first.calc_id, **keys)
+
+
 def test_a_job_outside_the_training_range_warns(job):
     linear(job.folder / "mimic.onnx", [1, -3], 0)
     text = trained_branch(
@@ -240,6 +256,8 @@ def test_a_job_outside_the_training_range_warns(job):
         ({"integration_points": 1000}, "power of 2"),
         ({"model_file": "absent.onnx"}, r"absent\.onnx: it cannot be read"),
         ({"model_file": "/mimic.onnx"}, "relative to the logic tree"),
+        ({"model_file": "../mimic.onnx"}, "in its folder or below"),
+        ({"features": ["ratio", "ln(PGV)", "ln(IA)", "ln(ztor)"]}, "logarithm of ztor"),
         ({"model_file": "model.pkl"}, "it is a pickle"),
         ({"model_file": "source_model.xml"}, "it cannot be loaded"),
         ({"model_file": "one_row.onnx"}, "any number of rows"),

@@ -74,8 +74,9 @@ class AnisotropicLMC(LMC):
     directions
         In degrees, clockwise from the strike.
     rule
-        ``"norm"`` is always a valid covariance. ``"sector"`` is the paper's, repaired
-        to the nearest valid matrix; it is slow, and for 2000 sites at most.
+        ``"norm"`` is always a valid covariance, and the default unless the file names
+        the other. ``"sector"`` is the paper's, repaired to the nearest valid matrix;
+        it is slow, and for 2000 sites at most.
     strike
         In degrees from north, for all ruptures instead of their own.
     strike_step
@@ -95,7 +96,7 @@ class AnisotropicLMC(LMC):
         short_ranges: Sequence[float] | None = None,
         long_ranges: Sequence[float] | None = None,
         directions: Sequence[float] | None = None,
-        rule: str = NORM,
+        rule: str | None = None,
         strike: float | None = None,
         strike_step: float = 5.0,
     ) -> None:
@@ -106,8 +107,11 @@ class AnisotropicLMC(LMC):
             raise ValueError(f"strike_step is {step:g}; it must divide 180, as 5 does")
         if strike is not None:
             strike = number("strike", strike, within=(0, 360))
-        self._strike_rule, self._rule = StrikeRule(strike, step), read_rule(rule)
+        self._strike_rule = StrikeRule(strike, step)
         self._base = _read_base(base) if file is None else CustomLMC(file)
+        self.rule = read_rule(
+            getattr(self._base, "rule", None) or NORM if rule is None else rule
+        )
         own_directions, self._own_ranges = (
             self._base.by_direction() if isinstance(self._base, CustomLMC) else ((), [])
         )
@@ -149,7 +153,7 @@ class AnisotropicLMC(LMC):
         if any(self._given):
             defaults = ranges if len(ranges) == 2 else [SHORT_RANGES, LONG_RANGES]
             ranges = [g or d for g, d in zip(self._given, defaults, strict=True)]
-        return [DirectionalRange(self._directions, r, self._rule) for r in ranges]
+        return [DirectionalRange(self._directions, r, self.rule) for r in ranges]
 
     def _structures(self, measures: Sequence[str]) -> list[Structure]:
         try:

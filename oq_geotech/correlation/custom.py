@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from oq_geotech._common import Array, number, suggest
-from oq_geotech.correlation.directional import read_directions, read_ranges
+from oq_geotech.correlation.directional import read_directions, read_ranges, read_rule
 from oq_geotech.correlation.lmc import (
     LMC,
     ROUNDING,
@@ -21,7 +21,7 @@ from oq_geotech.correlation.lmc import (
 )
 
 #: The version of the file. Raise it, and migrate on reading, if a key changes meaning.
-#: 2 adds ``directions`` and ``ranges``; a file without them is still written as 1.
+#: 2 adds ``directions``, ``ranges`` and ``rule``; a file without is still written as 1.
 FORMAT = 2
 # Published matrices are rounded to two decimals, so their sum may miss 1 by this.
 _DIAGONAL_SLACK = 0.021
@@ -104,7 +104,7 @@ def _read_structure(table: Any, position: int, size: int, directions: int) -> _G
     return _Given(float(range_km), _read_matrix(table["matrix"], where, size), ranges)
 
 
-def _read_file(path: Path) -> tuple[Any, Any, Any]:
+def _read_file(path: Path) -> list[Any]:
     try:
         document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except OSError as error:
@@ -119,8 +119,10 @@ def _read_file(path: Path) -> tuple[Any, Any, Any]:
             f"its format is {found!r}, and this release reads format {FORMAT}; upgrade "
             "oq_geotech"
         )
-    _check_keys(document, "the file", ("measures", "structures"), ["directions"])
-    return document["measures"], document["structures"], document.get("directions")
+    _check_keys(
+        document, "the file", ("measures", "structures"), ["directions", "rule"]
+    )
+    return [document.get(k) for k in ("measures", "structures", "directions", "rule")]
 
 
 class CustomLMC(LMC):
@@ -138,6 +140,8 @@ class CustomLMC(LMC):
     directions
         For `AnisotropicLMC`, which then takes the ``ranges`` of each structure that
         decays, one for each direction.
+    rule
+        The one that those were fitted for, and so the default of `AnisotropicLMC`.
     """
 
     def __init__(
@@ -147,8 +151,9 @@ class CustomLMC(LMC):
         measures: Sequence[str] | None = None,
         structures: Sequence[Mapping[str, Any]] | None = None,
         directions: Sequence[float] | None = None,
+        rule: str | None = None,
     ) -> None:
-        given = measures, structures, directions
+        given = measures, structures, directions, rule
         if (file is None) == all(value is None for value in given):
             raise ValueError("CustomLMC takes a file, or else measures and structures")
         try:
@@ -156,7 +161,8 @@ class CustomLMC(LMC):
         except ValueError as error:
             raise ValueError(f"{file or 'CustomLMC'}: {error}") from None
 
-    def _set(self, measures: Any, structures: Any, directions: Any) -> None:
+    def _set(self, measures: Any, structures: Any, directions: Any, rule: Any) -> None:
+        self.rule = None if rule is None else read_rule(rule)
         self._directions = () if directions is None else read_directions(directions)
         self._measures = _read_measures(measures)
         if not isinstance(structures, list | tuple) or not structures:
@@ -182,8 +188,9 @@ class CustomLMC(LMC):
             | {"matrix": matrix.tolist()}
             for r, matrix, ranges in self._given
         ]
-        directions = {"directions": list(self._directions)} if self._directions else {}
-        return {"measures": self._measures, **directions, "structures": structures}
+        optional = {"directions": list(self._directions), "rule": self.rule}
+        given = {key: value for key, value in optional.items() if value}
+        return {"measures": self._measures, **given, "structures": structures}
 
     def by_direction(self) -> tuple[tuple[float, ...], list[tuple[float, ...]]]:
         """The directions, and the ranges along them from the shortest structure up."""

@@ -96,13 +96,17 @@ def _starting_ranges(given: Any, directions: tuple[float, ...]) -> Array:
 def _with_strikes(records: Records, strike: float | None) -> Records:
     if strike is not None:
         strike = number("strike", strike, within=(0, 360))
+        records.notes.append(
+            f"Directions are from a strike of {strike:g} degrees. A job turns them "
+            "with each rupture; to keep them on the compass, give it that strike too"
+        )
         events = [replace(event, strike=strike) for event in records.events]
         return replace(records, events=events)
     if lacking := [event.name for event in records.events if np.isnan(event.strike)]:
         raise ValueError(
             f"{records.source}: directions are measured from the strike, which event "
             f"{lacking[0]} lacks. Add the column strike, or give one strike for all "
-            "events; 0 measures them from north"
+            "events"
         )
     return records
 
@@ -167,17 +171,17 @@ def _standardised(
 ) -> CustomLMC:
     """Du and Wang's equation 21."""
     scale = np.sqrt(sum(matrix.diagonal() for _, matrix in structures))
-    tables = []
+    tables, rule = [], None
     for range_, matrix in structures:
         table: dict[str, Any] = {"range": range_}
         if isinstance(range_, DirectionalRange):
-            ranges = range_.along(directions)
+            ranges, rule = range_.along(directions), range_.rule
             mean = math.exp(np.log(ranges).mean())
             table = {"range": round(mean, 3), "ranges": ranges.round(3).tolist()}
         matrix = (matrix + matrix.T) / 2 / np.outer(scale, scale)
         tables.append(table | {"matrix": matrix.round(10) + 0.0})
     return CustomLMC(
-        measures=measures, structures=tables, directions=directions or None
+        measures=measures, structures=tables, directions=directions or None, rule=rule
     )
 
 

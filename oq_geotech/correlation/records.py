@@ -18,6 +18,7 @@ from oq_geotech.correlation.lmc import engine_name
 
 _EVENT = ("event_id", "event", "eqid")
 _DISTANCE = ("rrup", "distance", "rjb")
+_NEAREST = 1.0  # km; a station above the rupture counts as this far
 _PLAIN = ("PGA", "PGV", "PGD", "IA", "CAV", "RSD575", "RSD595", "Tm")
 _SPECTRAL = ("SA", "VEIr")
 # A residual this large, before it is normalised, is a code for a missing value.
@@ -175,8 +176,12 @@ def read_records(
     strike = read(
         table.find("strike"), lambda x: ~((x < 0) | (x > 360)), "from 0 to 360"
     )
-    biased_in = [n for n in (table.find(*_DISTANCE), table.find("vs30")) if n]
-    covariates = [read(n, lambda x: ~(x <= 0), "above 0, or blank") for n in biased_in]
+    distance, vs30 = table.find(*_DISTANCE), table.find("vs30")
+    covariates = [
+        read(distance, lambda x: ~(x < 0), "0 or more (in km)").clip(_NEAREST),
+        read(vs30, lambda x: ~(x <= 0), "above 0 (in m/s), or blank"),
+    ]
+    biased_in = [name for name in (distance, vs30) if name]
     values = [
         read(
             name,
@@ -186,7 +191,7 @@ def read_records(
         for name in columns.values()
     ]
     report(faults)
-    logs = np.log(np.reshape(covariates, (len(biased_in), len(lon)))).T
+    logs = np.log(covariates).T
     notes = [f"Removed each event's bias in: {', '.join(['its mean', *biased_in])}"]
     warnings = []
     if not used[0]:

@@ -1,6 +1,7 @@
 """Lets a GDEM stand where the engine expects a GSIM."""
 
 import functools
+import hashlib
 import os
 import re
 import tomllib
@@ -26,6 +27,9 @@ from oq_geotech.gdem.trained import TrainedGDEM
 #: Installed packages list the modules that define their own models under this name.
 ENTRY_POINTS = "oq_geotech.gdems"
 
+#: The name under which the files of a model in job.ini count among its inputs.
+FILES_INPUT = "gdem_files"
+
 _NAME = re.compile(r"""\s*\[\s*["']?(\w+)""")
 
 
@@ -48,8 +52,10 @@ class GdemAdapter(GMPE):
     REQUIRES_DISTANCES: frozenset = frozenset()
 
     branch: Branch
-    #: The data files of its GSIMs: where each is, by "key:relative path".
+    #: The data files of its GSIMs or model: where each is, by "key:relative path".
     files: dict[str, Path]
+    #: Of their contents. A stored tree's files are gone again once it has been read.
+    digests: list[str]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _blank_adapter, (type(self).__name__,), vars(self)
@@ -119,9 +125,15 @@ def _make_adapter(name: str, text: str, basedir: str) -> GdemAdapter:
     cls, arguments = gdem_registry[name], dict(table)
     if issubclass(cls, TrainedGDEM) and "model_file" in table:
         path = table["model_file"]
-        if not isinstance(path, str) or os.path.isabs(path) or ":" in path:
+        if (
+            not isinstance(path, str)
+            or os.path.isabs(path)
+            or ":" in path
+            or ".." in Path(path).parts
+        ):
             raise ValueError(
-                f"model_file is {path!r}; it must be a path relative to the logic tree"
+                f"model_file is {path!r}; it must be a path relative to the logic "
+                "tree, in its folder or below"
             )
         # The engine stores the file that it finds under this key.
         arguments["model_file"] = os.path.join(basedir, path)
@@ -129,10 +141,13 @@ def _make_adapter(name: str, text: str, basedir: str) -> GdemAdapter:
     adapter = _blank_adapter(name)
     adapter.branch, adapter.kwargs = branch, arguments
     adapter._toml = toml.dumps({name: table}).strip()
+    with_files = table if issubclass(cls, TrainedGDEM) else {"gsim": table["gsim"]}
     adapter.files = {
-        f"{key}:{path}": Path(basedir, path)
-        for key, path in _data_files({"gsim": table["gsim"]})
+        f"{key}:{path}": Path(basedir, path) for key, path in _data_files(with_files)
     }
+    adapter.digests = [
+        hashlib.sha256(path.read_bytes()).hexdigest() for path in adapter.files.values()
+    ]
     needs = simple_cmaker(list(branch.gsims.values()), ["PGA"])
     distances = branch.rupture_inputs & KNOWN_DISTANCES
     adapter.REQUIRES_DISTANCES = frozenset(needs.REQUIRES_DISTANCES | distances)

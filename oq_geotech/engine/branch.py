@@ -14,6 +14,7 @@ from oq_geotech.correlation.same_site import Pairs, correlation_matrix
 from oq_geotech.engine.gsims import (
     ANY,
     check_measure,
+    default_pair,
     measure_name,
     read_gsims,
     read_pairs,
@@ -184,7 +185,7 @@ def make_branch(cls: type[GDEM], table: Mapping[str, Any], basedir: str) -> Bran
     branch = Branch(
         model,
         read_gsims(table["gsim"], basedir),
-        correlation_matrix(model.measures, pairs),
+        correlation_matrix(model.measures, pairs, default_pair),
         factors,
         pairs,
     )

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from openquake.calculators.extract import get_sites
 
 from oq_geotech.engine import failure, keys, storage
 from oq_geotech.engine.field_outputs import FAILED_AREA, QUANTITIES, REGIONAL
+from oq_geotech.engine.map_outputs import CONSISTENCY, MAP_RATES, picture
 
 Key = tuple[str, str]
 
@@ -92,9 +94,35 @@ def failed_area(ekey: Key, dstore: Any) -> list[str]:
     return paths
 
 
+def map_rates(ekey: Key, dstore: Any) -> list[str]:
+    """Export the annual rate of each weighted map."""
+    storage.check_format(dstore)
+    rates = dstore[MAP_RATES][()]
+    table = pd.DataFrame({"event_id": np.arange(len(rates)), "annual_rate": rates})
+    return [_write(dstore, MAP_RATES, "", table)]
+
+
+def hazard_consistency(ekey: Key, dstore: Any) -> list[str]:
+    """Export the errors of the weighted maps, and their plot."""
+    storage.check_format(dstore)
+    rows, sites = dstore[f"{CONSISTENCY}/table"][()], dstore["sitecol"]
+    groups, table = dstore[f"{CONSISTENCY}/groups"].asstr()[()], pd.DataFrame(rows)
+    for name in ("imt", "area_ratio", "role"):
+        table[name] = rows[name].astype(str)
+    table["worst"] = [
+        groups[i] if ratio else f"{sites.lons[i]:.5f} {sites.lats[i]:.5f}"
+        for i, ratio in zip(rows["worst"], rows["area_ratio"], strict=True)
+    ]
+    plot = Path(dstore.build_fname(CONSISTENCY, "", "png"))
+    plot.write_bytes(picture(rows, len(dstore[MAP_RATES])))
+    return [_write(dstore, CONSISTENCY, "", table), str(plot)]
+
+
 #: Each output's exporter, and its name in the engine's list of outputs.
 OUTPUTS: dict[str, tuple[Callable[[Key, Any], list[str]], str]] = {
     failure.OUTPUT: (failure_probability, "Probability of Ground Failure"),
     REGIONAL: (regional_hazard, "Regional Hazard"),
     FAILED_AREA: (failed_area, "Failed Area By Event"),
+    MAP_RATES: (map_rates, "Annual Rates of the Weighted Maps"),
+    CONSISTENCY: (hazard_consistency, "Hazard Consistency of the Weighted Maps"),
 }

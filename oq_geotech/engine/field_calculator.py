@@ -9,13 +9,12 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from openquake.baselib import parallel
 from openquake.calculators.event_based import EventBasedCalculator, set_mags
 from openquake.commonlib import readinput
-from openquake.hazardlib.contexts import ContextMaker
 
 from oq_geotech.engine import (
     field_outputs,
+    forecast,
     keys,
     memory,
     notes,
@@ -24,15 +23,17 @@ from oq_geotech.engine import (
     samplers,
     storage,
 )
+from oq_geotech.engine.drawer import context_maker
 from oq_geotech.engine.field_tasks import Events, draw_fields
-from oq_geotech.engine.seams import EVENT_BASED, SCENARIO
+from oq_geotech.engine.seams import EVENT_BASED, SCENARIO, TRT_SHIFT
 from oq_geotech.engine.tallies import Tally, count_shapes, regions_of
+from oq_geotech.engine.tasks import as_they_come
+from oq_geotech.engine.weighted_maps import WeightedMaps
 from oq_geotech.fields.sampler import events_per_batch
 from oq_geotech.fields.sectors import describe_worst
 
 # A task that stores its fields returns at most about this many rows.
 _TASK_ROWS = 2_000_000
-_TRT_SHIFT = 24  # the engine packs the tectonic region into trt_smr above this bit
 
 
 class FieldCalculator(EventBasedCalculator):
@@ -45,6 +46,7 @@ class FieldCalculator(EventBasedCalculator):
         """Without fields or levels, the job stops at the ruptures."""
         oq = self.oqparam
         wanted = oq.ground_motion_fields or keys.has_levels(oq)
+        wanted = wanted or keys.is_weighted(oq)
         return bool(oq.imtls and (wanted or oq.calculation_mode == SCENARIO))
 
     def pre_execute(self) -> None:
@@ -55,7 +57,9 @@ class FieldCalculator(EventBasedCalculator):
             parents.check_parent(oq, parent, self.sitecol)
         elif oq.calculation_mode == EVENT_BASED and not hasattr(self, "csm"):
             oq.raise_invalid(f"{EVENT_BASED} needs a source model, or --hc")
-        if hasattr(self, "csm"):
+        if keys.is_weighted(oq):
+            forecast.check_poisson(oq, self.csm)
+        elif hasattr(self, "csm"):
             notes.warn(notes.on_occurrence(self.csm))
         self._needs: dict[str, float] = {}
         if not self._draws:
@@ -78,7 +82,7 @@ class FieldCalculator(EventBasedCalculator):
             [float(oq.displacement_correlation_range)] if keys.displacements(oq) else []
         )
         self._needs = memory.sampling_needs(oq, self.sitecol, drawn, own)
-        self._needs |= self._result_needs(realizations)
+        self._needs |= self._result_needs(2 if keys.is_weighted(oq) else realizations)
         memory.check(oq, self._needs)
 
     def store_rlz_info(self, rel_ruptures: Any) -> None:
@@ -143,14 +147,10 @@ class FieldCalculator(EventBasedCalculator):
             )
             realizations = realization_of[ids]
             for gsim, served in branches.items():
-                trt = full_lt.trts[trt_smr >> _TRT_SHIFT]
+                trt = full_lt.trts[trt_smr >> TRT_SHIFT]
                 chosen = np.isin(realizations, served)
                 if chosen.any():
-                    # Some GSIMs read columns that they do not declare.
-                    columns = self.sitecol.array.dtype.names
-                    cmaker = ContextMaker(
-                        trt, [gsim], self.oqparam, extraparams=columns
-                    )
+                    cmaker = context_maker(self.oqparam, trt, [gsim], self.sitecol)
                     yield cmaker, (ids[chosen].astype(np.uint32), realizations[chosen])
 
     def _tasks(self, full_lt: Any, ruptures: Any) -> Iterator[tuple[Any, ...]]:
@@ -176,6 +176,9 @@ class FieldCalculator(EventBasedCalculator):
                 yield events, cmaker, self.datastore
 
     def execute(self) -> bool:
+        if keys.is_weighted(self.oqparam):
+            WeightedMaps(self, self._needs).run()
+            return True
         self._make_events()
         if not self._draws:
             return True
@@ -183,7 +186,7 @@ class FieldCalculator(EventBasedCalculator):
         full_lt, ruptures = dstore["full_lt"].init(), dstore["ruptures"][()]
         mags = {
             trt: np.unique(
-                ruptures["mag"][ruptures["trt_smr"] >> _TRT_SHIFT == i]
+                ruptures["mag"][ruptures["trt_smr"] >> TRT_SHIFT == i]
                 .astype(float)
                 .round(2)
             )
@@ -195,16 +198,15 @@ class FieldCalculator(EventBasedCalculator):
         total = Tally(oq, self.sitecol, np.arange(full_lt.get_num_paths()))
         writer = field_outputs.RowWriter(dstore, oq, total.regions.names, self.N)
         tasks = list(self._tasks(full_lt, ruptures))
-        dstore.swmr_on()
-        for tally in parallel.Starmap(draw_fields, tasks, h5=dstore.hdf5):
-            if tally is None:  # what the engine gets from a worker that was killed
-                raise MemoryError("A worker ran out of memory")
+        for tally in as_they_come(draw_fields, tasks, dstore):
             total.merge(tally)
             with self.monitor("saving gmfs"):
                 writer.write(tally.rows)
         writer.finish()
         notes.warn(describe_worst(total.repairs))
-        field_outputs.store_hazard(dstore, oq, full_lt, total)
+        field_outputs.store_hazard(
+            dstore, oq, field_outputs.Estimator(dstore, oq, full_lt), total
+        )
         notes.warn(notes.on_maps(oq, dstore.hdf5))
         return True
 

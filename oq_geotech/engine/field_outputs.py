@@ -71,7 +71,7 @@ class RowWriter:
             self._dstore[f"{FAILED_AREA}/groups"] = np.array(self._groups, "S")
 
 
-class _Estimator:
+class Estimator:
     """Turns counts of events, with realizations along the first axis, into hazard."""
 
     def __init__(self, dstore: Any, oq: Any, full_lt: Any) -> None:
@@ -140,9 +140,25 @@ class _Estimator:
         return poes
 
 
-def store_hazard(dstore: Any, oq: Any, full_lt: Any, tally: Tally) -> None:
+class WeightedEstimator(Estimator):
+    """For one row of counts, of the mean hazard, in a `unit` of annual rate."""
+
+    def __init__(self, dstore: Any, oq: Any, full_lt: Any, unit: float) -> None:
+        super().__init__(dstore, oq, full_lt)
+        self._trials = 1 / (unit * oq.investigation_time)
+
+    def _combine(self, values: Array, measure: str, kind: str) -> Array:
+        return values
+
+    def quantities(self, counts: NDArray, measure: str, kind: str) -> Array:
+        rate = counts / self._trials / self._oq.investigation_time
+        poes = self.poes(counts, measure, kind)
+        return np.stack([rate, poes, np.full_like(rate, np.nan)], axis=-1)
+
+
+def store_hazard(dstore: Any, oq: Any, estimator: Estimator, tally: Tally) -> None:
     """Store curves, maps, the probability of failure and regional hazard."""
-    estimator, measures = _Estimator(dstore, oq, full_lt), list(oq.imtls)
+    measures = list(oq.imtls)
     for kind in estimator.sizes:
         if moved := keys.displacements(oq):
             poes = estimator.site_poes(tally.counts["failures"], moved, kind)[..., 0]

@@ -6,9 +6,11 @@ from typing import Any
 
 import toml
 from openquake.hazardlib import imt, valid
+from openquake.hazardlib.cross_correlation import BakerJayaram2008
 from openquake.hazardlib.gsim.base import CoeffsTable, registry
 
 from oq_geotech._common import suggest
+from oq_geotech.correlation.same_site import default_correlation
 from oq_geotech.gdem import base as gdems
 
 #: The key of a GSIM that serves every measure.
@@ -60,6 +62,14 @@ def read_pairs(
         for first, row in rows(table, key)
         for second, rho in rows(row, f"{key}.{first}")
     }
+
+
+def default_pair(first: str, second: str) -> float:
+    """The default correlation, with the engine's model between two periods."""
+    if first.startswith("SA(") and second.startswith("SA("):
+        pair = imt.from_string(first), imt.from_string(second)
+        return float(BakerJayaram2008().get_correlation(*pair))
+    return default_correlation(first, second)
 
 
 def _layers(gsim: Any) -> Iterator[Any]:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from openquake.hazardlib import InvalidFile, valid
 
-from oq_geotech.engine import keys, residuals
-from oq_geotech.engine.adapter import GdemAdapter
+from oq_geotech.engine import keys, residuals, weighted_guard
+from oq_geotech.engine.adapter import FILES_INPUT, GdemAdapter
 from oq_geotech.engine.branch import Branch
 from oq_geotech.engine.gsims import check_lognormal, check_measure
 from oq_geotech.engine.seams import CLASSICAL, EVENT_BASED, FIELD_MODES, MODES, SCENARIO
@@ -129,6 +129,9 @@ def check_job(original: Callable[..., Any], oq: Any) -> Any:
     correlated = residuals.prepare_model(oq)
     if mode in MODES:
         _check_keys(oq)
+    if mode == EVENT_BASED:
+        weighted_guard.check_keys(oq)
+    weighted_guard.check_files(oq)
     if mode in FIELD_MODES:
         _warn_of_idle_keys(oq)
     for name, key in keys.KEYS.items():
@@ -206,6 +209,9 @@ def _refuse_mode(oq: Any, model: str) -> None:
 def check_gsims(original: Callable[..., Any], oq: Any, gsims: Sequence[Any]) -> Any:
     """The engine's check of one tectonic region's GSIMs."""
     models = [gsim.branch.name for gsim in gsims if isinstance(gsim, GdemAdapter)]
+    files = [str(f) for gsim in gsims for f in getattr(gsim, "files", {}).values()]
+    if models and files and "gsim_logic_tree" not in oq.inputs:
+        oq.inputs[FILES_INPUT] = files
     if oq.calculation_mode in MODES:
         if not any(isinstance(gsim, valid.FromFile) for gsim in gsims):
             check_branch_set(oq, gsims)

@@ -6,12 +6,15 @@ from typing import Any, NamedTuple
 
 from openquake.hazardlib import valid
 
-from oq_geotech._common import number
+from oq_geotech._common import number, whole_number
 from oq_geotech.engine.gsims import read_pairs
-from oq_geotech.engine.seams import CLASSICAL, FIELD_MODES, MODES
+from oq_geotech.engine.seams import CLASSICAL, EVENT_BASED, FIELD_MODES, MODES
 from oq_geotech.gdem.base import DISPLACEMENTS
 from oq_geotech.hazard.grid import Grid
 from oq_geotech.hazard.regional import ALL, ANY
+from oq_geotech.hazard.selection import GAP, GREEDY, MILP, TIME_LIMIT
+
+IMPORTANCE, NO_SELECTION = "importance", "none"
 
 
 def _words(text: str) -> list[str]:
@@ -60,6 +63,25 @@ def measure_pairs(text: str) -> dict[str, Any]:
     return table
 
 
+def count(text: str) -> int:
+    return whole_number("the number", float(text))
+
+
+def rising(text: str) -> list[float]:
+    values = [number("an entry", float(word), above=0) for word in _words(text)]
+    if not values or sorted(set(values)) != values:
+        raise ValueError("it takes numbers that rise, parted by spaces")
+    return values
+
+
+def seconds(text: str) -> float:
+    return number("the time", float(text), above=0)
+
+
+def fraction(text: str) -> float:
+    return number("the fraction", float(text), within=(0, 1))
+
+
 class Key(NamedTuple):
     validator: Callable[[str], Any]
     default: Any
@@ -67,7 +89,25 @@ class Key(NamedTuple):
     modes: tuple[str, ...]
 
 
-KEYS = {
+#: Those that need ``event_sampling = importance``.
+MAP_KEYS = {
+    name: Key(validator, default, (EVENT_BASED,))
+    for name, validator, default in (
+        ("number_of_maps", count, None),
+        ("number_of_shaking_maps", count, None),
+        ("number_of_candidate_maps", count, 10_000),
+        ("map_return_periods", rising, [100.0, 475.0, 1000.0, 2475.0]),
+        ("magnitude_strata", rising, None),
+        ("location_strata", count, 20),
+        ("map_selection", valid.Choice(GREEDY, MILP, NO_SELECTION), GREEDY),
+        ("map_selection_time_limit", seconds, TIME_LIMIT),
+        ("map_selection_gap", fraction, GAP),
+    )
+}
+KEYS = MAP_KEYS | {
+    "event_sampling": Key(
+        valid.Choice("catalogue", IMPORTANCE), "catalogue", (EVENT_BASED,)
+    ),
     "gdem_integrator": Key(valid.Choice("fast", "grid"), "fast", (CLASSICAL,)),
     "gdem_grid_limits": Key(grid_limits, [Grid.lower, Grid.upper], (CLASSICAL,)),
     "gdem_grid_step": Key(grid_step, Grid.step, (CLASSICAL,)),
@@ -83,6 +123,11 @@ CORRELATION_KEYS = ("between_event_correlation", "field_sampler")
 def is_plugin_job(oq: Any) -> bool:
     """Whether the job is the plugin's, or prepares sources for one that is."""
     return oq.calculation_mode in MODES or getattr(oq, "_has_gdems", False)
+
+
+def is_weighted(oq: Any) -> bool:
+    """Whether the job's events are weighted maps, not a catalogue."""
+    return bool(oq.calculation_mode == EVENT_BASED and oq.event_sampling == IMPORTANCE)
 
 
 def displacements(oq: Any) -> list[str]:

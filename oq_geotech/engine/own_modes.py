@@ -12,7 +12,6 @@ import numpy as np
 
 from oq_geotech._common import Single
 from oq_geotech.correlation import LMC
-from oq_geotech.correlation.directional import SECTOR
 from oq_geotech.engine import memory, notes, residuals
 from oq_geotech.engine.samplers import announce, sampler_for, strike_of
 from oq_geotech.engine.seams import FIELD_MODES, MODES
@@ -96,7 +95,7 @@ def _check_model(calculator: Any) -> None:
         oq.raise_invalid(str(error))
     if drawn.within_level <= 1e-9:
         oq.raise_invalid("a correlation model needs a truncation_level above 0")
-    if oq.ground_motion_correlation_params.get("rule") == SECTOR:
+    if residuals.has_sectors(oq):
         # The engine's workers could not report how much they had to repair.
         oq.raise_invalid(
             f'rule "sector" works only in {" and ".join(FIELD_MODES)}; use one of '

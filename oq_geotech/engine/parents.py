@@ -11,8 +11,10 @@ import numpy as np
 from openquake.baselib import hdf5
 from openquake.calculators import base
 from openquake.commonlib import readinput
+from openquake.hazardlib import valid
 
 from oq_geotech.engine import failure, job, keys, storage
+from oq_geotech.engine.adapter import FILES_INPUT
 from oq_geotech.engine.seams import CLASSICAL
 from oq_geotech.engine.site_tables import columns_of
 
@@ -38,8 +40,15 @@ _RATE_KEYS = (
 )
 
 
-def _describe(tree: Any) -> list[tuple[str, str, float]]:
-    return sorted((b.trt, str(b.gsim), b.weight["weight"]) for b in tree.branches)
+def _contents(gsim: Any) -> list[str]:
+    return getattr(gsim, "digests", [])
+
+
+def _describe(tree: Any) -> list[tuple[str, str, float, list[str]]]:
+    return sorted(
+        (b.trt, str(b.gsim), b.weight["weight"], _contents(b.gsim))
+        for b in tree.branches
+    )
 
 
 def _site_bytes(sitecol: Any) -> list[bytes]:
@@ -52,8 +61,12 @@ def _differences(oq: Any, parent: Any, sitecol: Any) -> Iterator[str]:
     if has_tree and _describe(
         readinput.get_gsim_lt(oq, list(tree.values))
     ) != _describe(tree):
-        yield "logic tree"
-    elif oq.gsim != earlier.gsim:
+        yield "logic tree or its files"
+    elif oq.gsim != earlier.gsim or (
+        FILES_INPUT in oq.inputs
+        and _contents(valid.gsim(oq.gsim, oq.base_path))
+        != _contents(tree.branches[0].gsim)
+    ):
         yield "gsim"
     else:
         for gsims in tree.values.values():

@@ -19,12 +19,11 @@ from oq_geotech._common import Array
 from oq_geotech.engine import job
 from oq_geotech.engine.residuals import gsims_by_measure
 from oq_geotech.engine.seams import CLASSICAL
-from oq_geotech.engine.shaking import GsimEvaluator, as_records
+from oq_geotech.engine.shaking import GsimEvaluator, by_magnitude, pairs_of
 from oq_geotech.engine.site_tables import columns_of
 from oq_geotech.gdem.base import DISPLACEMENTS
 from oq_geotech.hazard import kernels
 from oq_geotech.hazard.displacement import make_integrator
-from oq_geotech.hazard.shaking import LEAST_SIGMA, Shaking
 
 # Rupture-site pairs to gather before computing. The engine's own figure grows as
 # the measures get fewer, to over a gigabyte for displacement alone.
@@ -75,16 +74,7 @@ class GdemContextMaker(ContextMaker):
         curves: dict[tuple[Any, str], NDArray] = {}
         with self.poe_mon:
             for g, branch in enumerate(self._branches):
-                inputs = {
-                    name: column[rows] for name, column in self._site_inputs[g].items()
-                }
-                inputs |= {name: ctx[name] for name in branch.rupture_inputs}
-                inputs["mag"] = ctx.mag[0]
-                mean, sigma = np.stack(
-                    [shaking[branch.gsim_for(m), m] for m in branch.model.measures],
-                    axis=1,
-                )
-                pairs = Shaking(mean, sigma.clip(LEAST_SIGMA), inputs)
+                pairs = pairs_of(branch, ctx, shaking, self._site_inputs[g], rows)
                 first = self.imtls(branch.model.output).start
                 for some, chances in self._integrators[g].blocks(pairs):
                     yield g, first, some, chances
@@ -108,15 +98,9 @@ class GdemContextMaker(ContextMaker):
         return chances
 
     def _chunks(self, ctx: Any, values_per_pair: int) -> Iterator[Any]:
-        """Pieces of `ctx` with one magnitude each, as GSIMs expect."""
-        mags = ctx.mag = np.round(ctx.mag, 3)
-        size = max(_CHUNK_VALUES // values_per_pair, 100)
-        records = as_records(ctx)
-        for mag in np.unique(mags):
-            same = np.flatnonzero(mags == mag)
-            self.cfactor += [len(same), 1]
-            for rows in np.array_split(same, -(-len(same) // size)):
-                yield records[rows].view(ctx.dtype, np.recarray)
+        for chunk in by_magnitude(ctx, max(_CHUNK_VALUES // values_per_pair, 100)):
+            self.cfactor += [len(chunk), 1]
+            yield chunk
 
     def gen_poes(self, ctx: Any) -> Iterator[tuple[Array, None, None, None, Any]]:
         """The chances of every pair, level and branch, for the engine to combine."""

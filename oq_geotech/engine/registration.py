@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from openquake.calculators import base
 from openquake.calculators.export import DISPLAY_NAME, export
+from openquake.calculators.extract import extract
 from openquake.commonlib.oqvalidation import OqParam
 from openquake.hazardlib import correlation, imt, site, valid
 
@@ -17,11 +18,13 @@ from oq_geotech.engine import (
     exports,
     job,
     keys,
+    map_outputs,
     own_modes,
     rates,
     residuals,
     seams,
     site_tables,
+    weighted_guard,
     weights,
 )
 from oq_geotech.engine.classical import ClassicalGeotechCalculator
@@ -42,6 +45,10 @@ _WRAPPERS: dict[str, Callable[..., Any]] = {
     "hazardlib.calc.gmf:GmfComputer.__init__": own_modes.start_computer,
     "risklib.riskmodels:corresponds": damage.corresponds,
     "calculators.base:HazardCalculator.read_inputs": own_modes.read_inputs,
+    "calculators.base:HazardCalculator.pre_execute_from_parent": (
+        weighted_guard.from_parent
+    ),
+    "commonlib.datastore:DataStore.metadata": weighted_guard.metadata,
     f"{_OQPARAM}.check_gsim_lt": job.check_job,
     f"{_OQPARAM}.check_gsims": job.check_gsims,
     f"{_OQPARAM}.get_primary_imtls": damage.get_primary_imtls,
@@ -68,7 +75,7 @@ def register() -> None:
     OqParam.calculation_mode.validator.choices += seams.MODES
     for name, key in keys.KEYS.items():
         setattr(OqParam, name, valid.Param(key.validator, key.default, name))
-    OqParam.KNOWN_INPUTS.add(residuals.FILE_INPUT)
+    OqParam.KNOWN_INPUTS.update((residuals.FILE_INPUT, adapter.FILES_INPUT))
     for name, model in residuals.MODELS.items():
         OqParam.ground_motion_correlation_model.validator.cast.choices += (name,)
         setattr(correlation, f"{name}CorrelationModel", model)
@@ -80,6 +87,8 @@ def register() -> None:
     for output, (exporter, title) in exports.OUTPUTS.items():
         export.add((output, "csv"))(exporter)
         DISPLAY_NAME[output] = title
+
+    extract["event_based_mfd"] = map_outputs.magnitude_rates
 
     for path in seams.WRAPPED:
         seams.wrap(path, _WRAPPERS[path])

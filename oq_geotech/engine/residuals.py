@@ -9,23 +9,21 @@ from typing import Any
 import numpy as np
 from openquake.hazardlib import correlation as engine_correlation
 from openquake.hazardlib.const import StdDev
-from openquake.hazardlib.cross_correlation import BakerJayaram2008
 from openquake.hazardlib.imt import from_string
 
 from oq_geotech import correlation
 from oq_geotech._common import Array, suggest
 from oq_geotech.correlation import LMC, AnisotropicLMC, CustomLMC
-from oq_geotech.correlation.directional import StrikeRule
+from oq_geotech.correlation.directional import SECTOR, StrikeRule
 from oq_geotech.correlation.lmc import Structure
 from oq_geotech.correlation.same_site import (
     correlation_matrix,
-    default_correlation,
     make_valid,
 )
 from oq_geotech.engine import keys
 from oq_geotech.engine.adapter import GdemAdapter
 from oq_geotech.engine.branch import Branch
-from oq_geotech.engine.gsims import read_pairs
+from oq_geotech.engine.gsims import default_pair, read_pairs
 from oq_geotech.engine.seams import SCENARIO
 from oq_geotech.fields.events import Residuals
 
@@ -82,6 +80,11 @@ def model_of(oq: Any) -> LMC | None:
     return cls(**oq.ground_motion_correlation_params) if cls else None
 
 
+def has_sectors(oq: Any) -> bool:
+    model = model_of(oq)
+    return isinstance(model, AnisotropicLMC) and model.rule == SECTOR
+
+
 def strike_rule(oq: Any) -> StrikeRule | None:
     """The model's, but a scenario of one rupture need not round its strike."""
     model = model_of(oq)
@@ -100,11 +103,8 @@ def gsims_by_measure(oq: Any, gsim: Any) -> dict[str, Any]:
 
 
 def _default(first: str, second: str) -> float:
-    if first.startswith("SA(") and second.startswith("SA("):
-        pair = from_string(first), from_string(second)
-        return float(BakerJayaram2008().get_correlation(*pair))
     try:
-        return default_correlation(first, second)
+        return default_pair(first, second)
     except ValueError as error:
         raise ValueError(f"{error}; name a correlation model that has one") from None
 

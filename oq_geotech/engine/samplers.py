@@ -7,8 +7,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from openquake.hazardlib.geo.surface import KiteSurface, MultiSurface, PlanarSurface
 
-from oq_geotech.correlation.directional import SECTOR, DirectionalRange
+from oq_geotech._geometry import Plane, cartesian
+from oq_geotech.correlation.directional import DirectionalRange
 from oq_geotech.engine import notes, residuals
 from oq_geotech.fields.events import Residuals
 from oq_geotech.fields.sampler import FieldSampler, choose_method
@@ -23,7 +25,7 @@ def _sampler(lons: bytes, lats: bytes, method: str, options: str) -> FieldSample
 def sampler_for(oq: Any, sitecol: Any) -> FieldSampler:
     rule, options = residuals.strike_rule(oq), oq.ground_motion_correlation_params
     # A short and a long range for each strike; the sector rule has no sparse form.
-    factors = 2 * rule.bins if rule and options.get("rule") != SECTOR else 1
+    factors = 2 * rule.bins if rule and not residuals.has_sectors(oq) else 1
     method = choose_method(oq.field_sampler, len(sitecol), factors)
     about = str((options, oq.rupture_dict, oq.inputs.get("rupture_model")))
     return _sampler(
@@ -31,10 +33,28 @@ def sampler_for(oq: Any, sitecol: Any) -> FieldSampler:
     )
 
 
+def _mean_line(surface: Any, plane: Plane) -> float:
+    """The mean direction of kites or of several surfaces, whichever way each runs.
+
+    The engine's own strike for those averages 358 and 2 degrees to 180.
+    """
+    total = 0j
+    for part in getattr(surface, "surfaces", [surface]):
+        if isinstance(part, PlanarSurface):
+            rows = plane(cartesian(part.corner_lons, part.corner_lats))[None, :2]
+        else:
+            rows = plane(cartesian(part.mesh.lons, part.mesh.lats))
+        steps = np.diff(rows, axis=1) @ [1j, 1]
+        total += np.nansum(steps**2 / np.abs(steps).clip(1e-9)) / len(rows)
+    return float(np.angle(total, deg=True)) / 2
+
+
 def strike_of(rupture: Any, drawn: Residuals, sampler: FieldSampler) -> float:
     """A rupture's strike on the sampler's plane; 0 where it plays no part."""
     if drawn.strike_rule is None or drawn.strike_rule.fixed is not None:
         return 0.0
+    if isinstance(rupture.surface, KiteSurface | MultiSurface):
+        return _mean_line(rupture.surface, sampler.plane)
     where, strike = rupture.hypocenter, float(rupture.surface.get_strike())
     if not math.isfinite(strike):
         raise ValueError(

@@ -19,6 +19,9 @@ SCENARIO = "scenario_geotech"
 FIELD_MODES = (EVENT_BASED, SCENARIO)
 MODES = (CLASSICAL, *FIELD_MODES)
 
+#: The engine packs the tectonic region into its trt_smr above this bit.
+TRT_SHIFT = 24
+
 #: The series that are supported, each with the release that is tested.
 VERSIONS = {"3.25": "3.25.1", "3.26": "3.26.2"}
 
@@ -39,6 +42,8 @@ WRAPPED = {
     ),
     "risklib.riskmodels:corresponds": "col peril imt",
     "calculators.base:HazardCalculator.read_inputs": "self",
+    "calculators.base:HazardCalculator.pre_execute_from_parent": "self",
+    "commonlib.datastore:DataStore.metadata": "",
     f"{_OQPARAM}.check_gsim_lt": "self",
     f"{_OQPARAM}.get_primary_imtls": "self",
     f"{_OQPARAM}.is_valid_intensity_measure_types": "self",
@@ -72,6 +77,10 @@ USED: dict[str, str | None] = {
     "calculators.base:create_gmf_data": "dstore prim_imts sec_imts data N E R",
     "calculators.event_based:set_mags": "oq dstore",
     f"{_EVENT_BASED}.build_events_from_sources": "self",
+    f"{_EVENT_BASED}.counting_ruptures": "self",
+    "calculators.base:HazardCalculator.store_source_info": "self source_data",
+    "hazardlib.calc.stochastic:get_rup_array": "ebruptures magdist",
+    "hazardlib.source.base:is_poissonian": "src",
     f"{_EVENT_BASED}._read_scenario_ruptures": "self",
     f"{_EVENT_BASED}.store_rlz_info": "self rel_ruptures",
     "calculators.event_based_damage:DamageCalculator.accept_precalc": None,
@@ -84,6 +93,7 @@ USED: dict[str, str | None] = {
         "pgetter hstats individual_rlzs amplifier monitor"
     ),
     "calculators.export:DISPLAY_NAME": None,
+    "calculators.extract:extract_mfd": "dstore what",
     "calculators.getters:map_getters": "dstore full_lt oq disagg",
 }
 
@@ -114,13 +124,18 @@ def wrap(path: str, replacement: Callable[..., Any]) -> None:
     """Replace a function of `WRAPPED`; `replacement` gets the original first."""
     module, _, attribute = path.partition(":")
     owner, _, name = attribute.rpartition(".")
-    original = _find(path)
+    found = _find(path)
+    original: Any = found.fget if isinstance(found, property) else found
 
     @functools.wraps(original)
     def wrapper(*args: Any, **kwargs: Any) -> Any:
         return replacement(original, *args, **kwargs)
 
-    setattr(_find(f"{module}:{owner}"), name, wrapper)
+    setattr(
+        _find(f"{module}:{owner}"),
+        name,
+        wrapper if original is found else property(wrapper),
+    )
 
 
 def refuse_plugin_jobs(reason: str) -> None:

@@ -1,7 +1,7 @@
 """Evaluates GSIMs, each once for all the measures that are asked of it."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from openquake.baselib.general import DictArray
 
 from oq_geotech._common import Array
+from oq_geotech.engine.branch import Branch
+from oq_geotech.hazard.shaking import LEAST_SIGMA, Shaking
 
 # No published GSIM comes near this, in natural logarithms.
 _LARGEST_SIGMA = 3.0
@@ -17,6 +19,33 @@ _LARGEST_SIGMA = 3.0
 def as_records(ctx: Any) -> NDArray:
     """A context as opaque records, which NumPy copies much faster than fields."""
     return ctx.view((np.void, ctx.dtype.itemsize), np.ndarray)
+
+
+def by_magnitude(ctx: Any, size: int) -> Iterator[Any]:
+    """Pieces of `ctx` with one magnitude each, as GSIMs expect."""
+    mags = ctx.mag = np.round(ctx.mag, 3)
+    records = as_records(ctx)
+    for mag in np.unique(mags):
+        same = np.flatnonzero(mags == mag)
+        for rows in np.array_split(same, -(-len(same) // size)):
+            yield records[rows].view(ctx.dtype, np.recarray)
+
+
+def pairs_of(
+    branch: Branch,
+    ctx: Any,
+    shaking: Mapping[tuple[Any, str], Array],
+    site_inputs: Mapping[str, NDArray],
+    rows: NDArray,
+) -> Shaking:
+    """A context as the branch's integrator takes it. `rows` are of `site_inputs`."""
+    inputs = {name: column[rows] for name, column in site_inputs.items()}
+    inputs |= {name: ctx[name] for name in branch.rupture_inputs}
+    inputs["mag"] = ctx.mag[0]
+    mean, sigma = np.stack(
+        [shaking[branch.gsim_for(m), m][:2] for m in branch.model.measures], axis=1
+    )
+    return Shaking(mean, sigma.clip(LEAST_SIGMA), inputs)
 
 
 def _check(gsim: Any, values: Array, ctx: Any) -> None:

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 from oq_geotech import __version__
 
 #: Raise it, and migrate on reading, whenever a stored name or layout changes.
-FORMAT = 1
+#: 2 adds weighted maps, which a release that knows only 1 would take as equally likely.
+FORMAT = 2
 
 
 def stamp(dstore: Any) -> None:

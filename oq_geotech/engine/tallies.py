@@ -1,7 +1,7 @@
 """Counts what fields exceed, so that curves and regional hazard need no stored field.
 
 The counts are whole numbers, so their sum does not depend on how events are shared
-among workers.
+among workers. A weighted map counts as its rate, in a tiny unit.
 """
 
 from collections import defaultdict
@@ -27,6 +27,14 @@ class Batch:
     failed: dict[str, NDArray[np.bool_]] = field(default_factory=dict)
     #: The largest tau of each event, and its normalised between-event residual.
     between: dict[str, tuple[Single, Single]] = field(default_factory=dict)
+
+    def take(self, events: NDArray) -> "Batch":
+        return Batch(
+            self.reached[events],
+            {measure: values[events] for measure, values in self.fields.items()},
+            {measure: values[events] for measure, values in self.failed.items()},
+            {m: (tau[events], eps[events]) for m, (tau, eps) in self.between.items()},
+        )
 
 
 def regions_of(sitecol: Any) -> Regions:
@@ -59,8 +67,9 @@ class Tally:
         self.regions = regions_of(sitecol)
         self.realizations = realizations
         shapes = count_shapes(oq, len(sitecol), len(self.regions.names))
-        self.counts = {
-            name: np.zeros((len(realizations), *shape), np.uint32)
+        self._dtype = np.uint64 if keys.is_weighted(oq) else np.uint32
+        self.counts: dict[str, NDArray] = {
+            name: np.zeros((len(realizations), *shape), self._dtype)
             for name, shape in shapes.items()
         }
         #: Pieces of columns, by table and column.
@@ -84,8 +93,18 @@ class Tally:
         for name, values in columns.items():
             self.rows.setdefault(table, defaultdict(list))[name].append(values)
 
-    def add(self, batch: Batch, ids: NDArray, realizations: NDArray) -> None:
-        oq, rows = self._oq, np.searchsorted(self.realizations, realizations)
+    def add(
+        self,
+        batch: Batch,
+        ids: NDArray,
+        realizations: NDArray,
+        weights: NDArray | None = None,
+    ) -> None:
+        """With `weights`, all events count towards the first row: the mean hazard."""
+        oq, rows = self._oq, np.zeros(len(ids), np.intp)
+        if weights is None:
+            rows = np.searchsorted(self.realizations, realizations)
+            weights = np.ones(len(ids), self._dtype)
         for measure, values in batch.fields.items():
             m = list(oq.imtls).index(measure)
             levels = oq.imtls[measure].astype(np.float32)[
@@ -93,19 +112,22 @@ class Tally:
             ]
             exceeded = levels_exceeded(values, levels)
             if "sites" in self.counts:
-                tally_sites(self.counts["sites"][:, m], exceeded, rows)
+                tally_sites(self.counts["sites"][:, m], exceeded, rows, weights)
             if "regions" in self.counts:
                 areas = self.regions.areas(exceeded, len(levels))
                 thresholds = self.regions.thresholds(oq.area_ratios)
                 passed = areas[:, :, None] > thresholds[:, :, None]
                 for row in np.unique(rows):
-                    self.counts["regions"][row, m] += passed[rows == row].sum(
-                        0, np.uint32
+                    self.counts["regions"][row, m] += np.einsum(
+                        "e,egrl->grl", weights[rows == row], passed[rows == row]
                     )
             if measure in batch.failed:
                 k, failed = keys.displacements(oq).index(measure), batch.failed[measure]
                 tally_sites(
-                    self.counts["failures"][:, k], failed.astype(np.uint16), rows
+                    self.counts["failures"][:, k],
+                    failed.astype(np.uint16),
+                    rows,
+                    weights,
                 )
                 if oq.calculation_mode == SCENARIO:
                     # Ground that moves has failed, so failure is the lowest level.

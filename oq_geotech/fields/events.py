@@ -12,6 +12,7 @@ from oq_geotech.correlation.lmc import Structure, square_root
 from oq_geotech.fields.sampler import FieldSampler
 from oq_geotech.fields.truncation import truncate
 from oq_geotech.gdem.base import GDEM, nan_error
+from oq_geotech.gdem.distributions import Distribution
 from oq_geotech.gdem.inputs import Inputs, keywords
 
 
@@ -45,6 +46,37 @@ class Residuals:
         return truncate(drawn, self.within_level)
 
 
+def _distribution(
+    model: GDEM, ln_shaking: Mapping[str, Single], inputs: Mapping[str, NDArray]
+) -> tuple[NDArray[np.bool_], Distribution]:
+    """Where the ground may move, (events, sites), and the displacement at those."""
+    candidates = ln_shaking[model.measures[0]] > -np.inf
+    if "PGA" in model.measures:
+        with np.errstate(divide="ignore"):
+            threshold = np.log(model.pga_threshold(Inputs(inputs)))
+        candidates &= ln_shaking["PGA"] > threshold
+    values = {
+        name: np.broadcast_to(array, candidates.shape)[candidates]
+        for name, array in inputs.items()
+    }
+    for measure, name in keywords(model.measures).items():
+        values[f"ln_{name}"] = ln_shaking[measure][candidates].astype(float)
+    return candidates, model.distribution(Inputs(values))
+
+
+def exceedance_chances(
+    model: GDEM,
+    ln_shaking: Mapping[str, Single],
+    inputs: Mapping[str, NDArray],
+    levels: Single,
+) -> Array:
+    """Of levels (sites, k), for `draw_displacement`'s inputs: (events, sites, k)."""
+    candidates, distribution = _distribution(model, ln_shaking, inputs)
+    chances = np.zeros((*candidates.shape, levels.shape[1]))
+    chances[candidates] = distribution.exceedance(levels[candidates.nonzero()[1]].T).T
+    return chances
+
+
 def draw_displacement(
     model: GDEM,
     ln_shaking: Mapping[str, Single],
@@ -58,18 +90,7 @@ def draw_displacement(
     `inputs` broadcast against it. `residual` is standard normal; failure is drawn
     independently at each site.
     """
-    candidates = ln_shaking[model.measures[0]] > -np.inf
-    if "PGA" in model.measures:
-        with np.errstate(divide="ignore"):
-            threshold = np.log(model.pga_threshold(Inputs(inputs)))
-        candidates &= ln_shaking["PGA"] > threshold
-    values = {
-        name: np.broadcast_to(array, candidates.shape)[candidates]
-        for name, array in inputs.items()
-    }
-    for measure, name in keywords(model.measures).items():
-        values[f"ln_{name}"] = ln_shaking[measure][candidates].astype(float)
-    distribution = model.distribution(Inputs(values))
+    candidates, distribution = _distribution(model, ln_shaking, inputs)
     moved = distribution.at_residual(residual[candidates])
     if np.isnan(np.sum(moved) + np.sum(distribution.p_zero)):
         raise nan_error(model)

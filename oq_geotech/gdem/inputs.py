@@ -119,6 +119,11 @@ class Category:
         return codes
 
 
+POSITIVE = Number("above 0", lambda x: x > 0)
+NOT_NEGATIVE = Number("0 or more", lambda x: x >= 0)
+CHANCE = Number("from 0 to 1", lambda x: (x >= 0) & (x <= 1))
+
+
 def _positive(unit: str) -> Number:
     return Number(f"above 0 ({unit})", lambda x: x > 0)
 

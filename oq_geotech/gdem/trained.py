@@ -144,9 +144,15 @@ class TrainedGDEM(GDEM):
         self._outputs(np.ones((2, len(self._features))))
 
     def _predict(self, features: Array) -> tuple[Array, Array | float]:
+        for term, column in zip(self._features, features.T, strict=True):
+            if not np.isfinite(column).all():
+                raise ValueError(
+                    f"{self._file.path}: it takes the logarithm of {term.name}, which "
+                    "is 0 or less for some rupture or site; use a model without that"
+                )
         outputs = self._outputs(features)
         median = self._prediction.to_engine(outputs[:, 0]).clip(0)
-        sound = np.isfinite(median) & ~np.isnan(features).any(1)
+        sound = np.isfinite(median)
         if self._sigma == _OUTPUT:
             sound &= outputs[:, 1] >= 0
         if not sound.all():

@@ -9,7 +9,7 @@ from oq_geotech._common import Array, number
 from oq_geotech.correlation.same_site import Pairs, correlation_matrix
 from oq_geotech.gdem.base import GDEM, checked_inputs
 from oq_geotech.gdem.hazus import HazusModel
-from oq_geotech.gdem.inputs import Number
+from oq_geotech.gdem.inputs import NOT_NEGATIVE, Number
 from oq_geotech.gdem.trained import TrainedGDEM
 from oq_geotech.hazard.grid import Grid, GridIntegrator
 from oq_geotech.hazard.hazus import HazusIntegrator
@@ -17,8 +17,6 @@ from oq_geotech.hazard.integrator import Integrator
 from oq_geotech.hazard.lattice import LatticeIntegrator
 from oq_geotech.hazard.lognormal import LognormalIntegrator, is_log_linear
 from oq_geotech.hazard.shaking import LEAST_SIGMA, Shaking
-
-_NOT_NEGATIVE = Number("0 or more", lambda x: x >= 0)
 
 
 def has_fast_form(model: GDEM) -> bool:
@@ -81,7 +79,7 @@ def exceedance(
     -------
     The shape that the arrays broadcast to, with one more axis for the levels.
     """
-    levels = np.ravel(_NOT_NEGATIVE.read("a level", np.asarray(levels)))
+    levels = np.ravel(NOT_NEGATIVE.read("a level", np.asarray(levels)))
     for name, given in (("mean", mean), ("sigma", sigma)):
         if missing := [measure for measure in model.measures if measure not in given]:
             raise ValueError(
@@ -93,7 +91,7 @@ def exceedance(
     values = checked_inputs(model, inputs)
     means = [Number().read(f"mean[{m}]", np.asarray(mean[m])) for m in model.measures]
     sigmas = [
-        _NOT_NEGATIVE.read(f"sigma[{m}]", np.asarray(sigma[m])) for m in model.measures
+        NOT_NEGATIVE.read(f"sigma[{m}]", np.asarray(sigma[m])) for m in model.measures
     ]
     shape = np.broadcast_shapes(*(a.shape for a in (*means, *sigmas, *values.values())))
 

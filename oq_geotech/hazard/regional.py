@@ -31,12 +31,14 @@ def levels_exceeded(values: Single, levels: Single) -> NDArray[np.uint16]:
 
 
 @compiled
-def tally_sites(tally: NDArray[np.uint32], exceeded: NDArray, rows: Integers) -> None:
-    """Add events to tally[row, site, k], the events that exceed just k + 1 levels."""
+def tally_sites(
+    tally: NDArray, exceeded: NDArray, rows: Integers, weights: NDArray
+) -> None:
+    """Add weights to tally[row, site, k], the events that exceed just k + 1 levels."""
     for event, row in enumerate(rows):
         for site, count in enumerate(exceeded[event]):
             if count:
-                tally[row, site, count - 1] += 1
+                tally[row, site, count - 1] += weights[event]
 
 
 def accumulate(tally: NDArray) -> NDArray:

@@ -1,0 +1,140 @@
+"""Accuracy, worth and speed of weighted maps, on Du and Wang's region.
+
+Usage: python -m benchmarks.maps [part ...]
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.harness import OQ, latest, main, run, write_sites
+
+DEMO = Path(__file__).resolve().parent.parent / "demos" / "du_wang_region"
+PERIODS, BETWEEN = [100, 475, 1000, 2475], [150, 300, 700, 1500, 2000]
+ENDS = {"PGA": (0.02, 5), "PGV": (1, 500), "IA": (0.005, 50), "Disp": (1e-4, 20)}
+FINE = {m: np.geomspace(*ends, 60).round(6).tolist() for m, ends in ENDS.items()}
+LONG_YEARS = 1_500_000
+
+
+def errors(exact, fields, rates, levels, periods):
+    """By site and period, of maps (maps, sites) against rates (sites, levels).
+
+    A curve that does not reach a return period is left out.
+    """
+    found = []
+    for curve, values in zip(exact, fields.T, strict=True):
+        rising = -np.log(curve.clip(1e-30))
+        at = np.interp(np.log(periods), rising, np.log(levels), left=np.nan)
+        reached = rates @ (values[:, None] > np.exp(at))
+        found.append(np.where(np.isnan(at), np.nan, reached * periods - 1))
+    return np.array(found)
+
+
+def job(scratch, name, side=30, **keys):
+    """One of the demo's jobs on side x side sites. A key that is None is taken out."""
+    folder = shutil.copytree(DEMO, scratch / "job", dirs_exist_ok=True)
+    lat, lon = (np.indices((side, side)).reshape(2, -1) + 0.5) * 30 / side / 111.195
+    write_sites(folder, lon=lon, lat=lat, yield_acceleration=0.1)
+    keys = {"intensity_measure_types_and_levels": FINE} | keys
+    lines = (folder / f"job_{name}.ini").read_text().splitlines()
+    lines = [x for x in lines if x.split(" = ")[0] not in keys and x[:1] != " "]
+    lines += [f"{key} = {value}" for key, value in keys.items() if value is not None]
+    (folder / "job.ini").write_text("\n".join(lines))
+    wall, peak, _ = run([*OQ, str(folder / "job.ini")], scratch)
+    return wall, peak
+
+
+def catalogue(scratch, years, side=30, **keys):
+    keys |= {
+        "calculation_mode": "event_based_geotech",
+        "ses_per_logic_tree_path": years,
+    }
+    model = {"ground_motion_correlation_model": "DuWang2014LMC"}
+    job(scratch, "maps_exact", side, **keys, **model)
+
+
+def curves(scratch):
+    """Annual rates by measure: (sites, levels)."""
+    with latest(scratch) as stored:
+        rates = -np.log1p(-stored["hcurves-stats"][:, 0].astype(float))
+        return dict(zip(measures(stored), rates.swapaxes(0, 1), strict=True))
+
+
+def measures(stored):
+    return json.loads(stored["hcurves-stats"].attrs["json"])["imt"]
+
+
+def site_errors(scratch, exact, years=None):
+    """Mean absolute errors by measure, at the return periods and between them."""
+    with latest(scratch) as stored:
+        events, data, found = len(stored["events"]), stored["gmf_data"], {}
+        rates = np.full(events, 1 / years) if years else stored["map_rates"][()]
+        where = data["eid"][()], data["sid"][()]
+        for measure, own in exact.items():
+            fields = np.zeros((events, len(own)), np.float32)
+            fields[where] = data[measure][()]
+            both = errors(own, fields, rates, FINE[measure], PERIODS + BETWEEN)
+            parts = np.split(np.abs(both), [len(PERIODS)], axis=1)
+            found[measure] = np.array([np.nanmean(part) for part in parts])
+    return events, found
+
+
+def regional(scratch):
+    """Rates by measure, area ratio and level."""
+    with latest(scratch) as stored:
+        rates = stored["regional_hazard/stats"][0, 0, ..., 0]
+        return dict(zip(measures(stored), rates, strict=True))
+
+
+def check(scratch, title, side, seeds, **keys):
+    job(scratch, "maps_exact", side)
+    exact = curves(scratch)
+    unstored = {"ground_motion_fields": "false", "area_ratios": "0.05 0.25"}
+    levels = {"intensity_measure_types_and_levels": {"Disp": FINE["Disp"]}}
+    catalogue(scratch, LONG_YEARS, side, **unstored, **levels)
+    long = regional(scratch)["Disp"]
+    counted = (long >= 1 / PERIODS[-1]) & (long <= 1 / PERIODS[0])
+    catalogue(scratch, 20_000, side)
+    events, plain = site_errors(scratch, exact, 20_000)
+    print(f"\n{title}: errors in % at the return periods / between them")
+    for seed in seeds:
+        job(scratch, "maps", side, ground_motion_fields="true", ses_seed=seed, **keys)
+        maps, found = site_errors(scratch, exact)
+        misses = np.abs(regional(scratch)["Disp"][counted] / long[counted] - 1)
+        print(f"  seed {seed}, {maps} maps")
+        for measure, (at, between) in found.items():
+            # A catalogue's error falls as the root of its length.
+            same = events * (plain[measure][0] / at) ** 2
+            print(
+                f"    {measure:6}{100 * at:5.1f} /{100 * between:5.1f}   as good as "
+                f"{same:.0f} plain events"
+            )
+        print(f"    regional: mean {misses.mean():.1%}, worst {misses.max():.1%}")
+
+
+def papers(scratch):
+    check(scratch, "400 shaking and 3000 displacement maps", 30, (42, 1, 2))
+
+
+def few(scratch):
+    keys = {"number_of_maps": 300, "number_of_shaking_maps": None}
+    check(scratch, "300 maps on 100 sites", 10, (42, 1, 2), **keys)
+
+
+def growth(scratch):
+    print(f"\n{'':14}{'wall':>10}{'peak':>11}{'selection':>10}")
+    figures = []
+    for side in (30, 95):
+        wall, peak = job(scratch, "maps", side)
+        with latest(scratch) as stored:
+            times = stored["performance_data"][()]
+            selection = times["time_sec"][times["operation"] == b"selecting maps"].sum()
+        figures.append(np.array([wall, peak, selection]))
+        print(f"{side**2:8} sites{wall:8.1f} s{peak:8.0f} MB{selection:8.1f} s")
+    print(f"{'ratio':>14}{''.join(f'{r:10.2f}' for r in figures[1] / figures[0])}")
+
+
+if __name__ == "__main__":
+    main(__doc__, [papers, few, growth])

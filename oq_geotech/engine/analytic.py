@@ -1,0 +1,94 @@
+"""The classical mode's chances of exceedance, for the targets of weighted maps."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oq_geotech._common import Array
+from oq_geotech.engine import keys, residuals
+from oq_geotech.engine.adapter import GdemAdapter
+from oq_geotech.engine.shaking import GsimEvaluator, as_records, by_magnitude, pairs_of
+from oq_geotech.engine.site_tables import columns_of
+from oq_geotech.hazard import kernels
+from oq_geotech.hazard.displacement import make_integrator
+from oq_geotech.hazard.shaking import LEAST_SIGMA
+from oq_geotech.hazard.targets import level_grid
+
+_PAIRS_AT_ONCE = 20_000
+
+
+def _gathered(ctxs: Iterable[Any]) -> Iterator[Any]:
+    """Small contexts joined, since each call of a GSIM has a fixed cost."""
+    waiting: list[Any] = []
+    for ctx in itertools.chain(ctxs, [None]):
+        full = sum(map(len, waiting)) > 20 * _PAIRS_AT_ONCE
+        if waiting and (ctx is None or full or ctx.dtype != waiting[0].dtype):
+            joined = np.concatenate([as_records(one) for one in waiting])
+            yield joined.view(waiting[0].dtype, np.recarray)
+            waiting = []
+        waiting.append(ctx)
+
+
+class Analytic:
+    """For the branches of a context maker, on sites whose ids are their positions.
+
+    The measures at one site are correlated as in the fields.
+    """
+
+    def __init__(self, cmaker: Any, sites: Any) -> None:
+        oq, self._oq = cmaker.oq, cmaker.oq
+        self._gsims = [residuals.gsims_by_measure(oq, gsim) for gsim in cmaker.gsims]
+        self._evaluate = GsimEvaluator(
+            cmaker, [(g, m) for gsims in self._gsims for m, g in gsims.items()]
+        )
+        self._level = max(float(oq.truncation_level), 1e-3)
+        self._models = {}
+        for g, gsim in enumerate(cmaker.gsims):
+            if isinstance(gsim, GdemAdapter):
+                model, (drawn, _) = gsim.branch.model, residuals.for_branch(oq, gsim)
+                own = slice(len(model.measures))
+                same_site = np.sum([m for _, m in drawn.within], axis=0)[own, own]
+                integrator = make_integrator(
+                    model, level_grid(model.output), same_site, self._level
+                )
+                site_inputs = gsim.branch.site_inputs(columns_of(sites))
+                self._models[g] = gsim.branch, integrator, site_inputs
+
+    def blocks(self, ctx: Any) -> Iterator[tuple[int, int, NDArray, NDArray]]:
+        """A branch, a measure, some pairs, and their chances (levels, pairs).
+
+        The context is of one magnitude. What is not yielded is zero.
+        """
+        shaking, measures = self._evaluate(ctx), list(self._oq.imtls)
+        for g, gsims in enumerate(self._gsims):
+            for measure in keys.shaking_measures(self._oq):
+                mean, sigma = shaking[gsims[measure], measure][:2].astype(np.float32)
+                chances = kernels.sum_truncated_tails(
+                    np.log(level_grid(measure))[:, None].astype(np.float32),
+                    np.ones(1, np.float32),
+                    mean,
+                    sigma.clip(LEAST_SIGMA),
+                    np.float32(self._level),
+                )
+                yield g, measures.index(measure), np.arange(len(ctx)), chances
+            if g in self._models:
+                branch, integrator, site_inputs = self._models[g]
+                pairs = pairs_of(branch, ctx, shaking, site_inputs, ctx.sids)
+                for rows, chances in integrator.blocks(pairs):
+                    yield g, measures.index(branch.model.output), rows, chances[1:]
+
+    def add_rates(
+        self, curves: Array, ctxs: Iterable[Any], weights: Sequence[float]
+    ) -> bool:
+        """Add to annual rates (measures, sites, levels); say if a site was reached."""
+        reached = False
+        for joined in _gathered(ctxs):
+            for ctx in by_magnitude(joined, _PAIRS_AT_ONCE):
+                reached = True
+                for g, m, rows, chances in self.blocks(ctx):
+                    rates = weights[g] * ctx.occurrence_rate[rows]
+                    kernels.add_rates(curves[m], ctx.sids[rows], rates, chances)
+        return reached

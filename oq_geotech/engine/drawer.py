@@ -1,0 +1,182 @@
+"""Draws the shaking and displacement of a batch of events, for one branch."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from openquake.hazardlib.calc.filters import SourceFilter, getdefault
+from openquake.hazardlib.contexts import ContextMaker
+from openquake.hazardlib.site import SiteCollection
+
+from oq_geotech._common import Single
+from oq_geotech.correlation.lmc import Structure
+from oq_geotech.engine import residuals
+from oq_geotech.engine.adapter import GdemAdapter
+from oq_geotech.engine.samplers import sampler_for, strike_of
+from oq_geotech.engine.shaking import GsimEvaluator, as_records
+from oq_geotech.engine.site_tables import columns_of
+from oq_geotech.engine.tallies import Batch
+from oq_geotech.fields.events import draw_displacement
+
+
+def context_maker(oq: Any, trt: str, gsims: Sequence[Any], sitecol: Any) -> Any:
+    # Some GSIMs read columns that they do not declare.
+    return ContextMaker(trt, list(gsims), oq, extraparams=sitecol.array.dtype.names)
+
+
+def contexts(cmaker: Any, ruptures: Any, sites: Any) -> Iterator[Any]:
+    """Of a list of ruptures, or of a point source."""
+    build = getattr(cmaker, "get_ctxs", None) or cmaker.get_ctx_iter  # 3.26, 3.25
+    return iter(build(ruptures, sites))
+
+
+def numbered(sitecol: Any) -> Any:
+    """A copy of the sites in which each one's id is its position."""
+    sites = SiteCollection.from_(sitecol.array.copy())
+    sites.make_complete()
+    return sites
+
+
+@dataclass(frozen=True)
+class Shaken:
+    """The shaking of some events, by measure: arrays are (events, sites)."""
+
+    logs: dict[str, Single]
+    #: The largest tau of each event, and its normalised between-event residual.
+    between: dict[str, tuple[Single, Single]]
+    #: The model's inputs that come with the rupture, and each event's row in them.
+    inputs: dict[str, NDArray]
+    rupture_of: NDArray
+
+    def take(self, events: NDArray) -> "Shaken":
+        return Shaken(
+            {measure: values[events] for measure, values in self.logs.items()},
+            {m: (tau[events], eps[events]) for m, (tau, eps) in self.between.items()},
+            self.inputs,
+            self.rupture_of[events],
+        )
+
+
+class Drawer:
+    """Draws batches of events for the one branch of a context maker."""
+
+    def __init__(self, cmaker: Any, sitecol: Any, monitor: Any) -> None:
+        oq, [gsim] = cmaker.oq, cmaker.gsims
+        self._cmaker, self._oq = cmaker, oq
+        self._monitor = monitor
+        self._sites = numbered(sitecol)
+        self._filter = SourceFilter(self._sites, cmaker.maximum_distance)
+        self.sampler = sampler_for(oq, sitecol)
+        self._gsims = residuals.gsims_by_measure(oq, gsim)
+        self._evaluate = GsimEvaluator(cmaker, [(g, m) for m, g in self._gsims.items()])
+        self._residuals, _ = residuals.for_branch(oq, gsim)
+        self.branch = gsim.branch if isinstance(gsim, GdemAdapter) else None
+        if self.branch:
+            self._site_inputs = self.branch.site_inputs(columns_of(sitecol))
+        self._last: tuple[Any, Any, float] = None, None, 0.0
+
+    def _context(self, proxy: Any) -> tuple[Any, float]:
+        """The sites that a rupture reaches, or None, and its strike.
+
+        The last is kept, since a rupture may span batches.
+        """
+        if proxy is not self._last[0]:
+            maker, ctx, strike = self._cmaker, None, 0.0
+            sids = self._filter.close_sids(proxy, maker.trt)
+            if len(sids) and proxy["mag"] >= getdefault(
+                self._oq.minimum_magnitude, maker.trt
+            ):
+                rupture = proxy.to_ebr(maker.trt).rupture
+                ctx = next(contexts(maker, [rupture], self._sites.filtered(sids)), None)
+                strike = strike_of(rupture, self._residuals, self.sampler)
+            self._last = proxy, ctx, strike
+        return self._last[1:]
+
+    def _by_magnitude(self, ctxs: Sequence[Any]) -> Iterator[tuple[Any, NDArray]]:
+        """Contexts of one magnitude each, with the rupture of each row."""
+        reached = [(i, ctx) for i, ctx in enumerate(ctxs) if ctx is not None]
+        for (_, dtype), group in itertools.groupby(
+            reached, lambda item: (item[1].mag[0], item[1].dtype)
+        ):
+            positions, alike = zip(*group, strict=True)
+            joined = np.concatenate([as_records(ctx) for ctx in alike])
+            yield (
+                joined.view(dtype, np.recarray),
+                np.repeat(positions, list(map(len, alike))),
+            )
+
+    def _moments(self, ctxs: Sequence[Any]) -> tuple[Single, dict[str, NDArray]]:
+        """Mean, tau and phi (3, measures, ruptures, sites); and the model's inputs."""
+        shape = len(ctxs), len(self._sites)
+        moments = np.zeros((3, len(self._gsims), *shape), np.float32)
+        moments[0] = -np.inf  # where a rupture does not reach
+        names = self.branch.rupture_inputs if self.branch else ()
+        inputs: dict[str, NDArray] = {name: np.ones(shape) for name in names}
+        for ctx, rupture in self._by_magnitude(ctxs):
+            for name in names:
+                inputs[name][rupture, ctx.sids] = ctx[name]
+            shaking = self._evaluate(ctx)
+            for m, (measure, gsim) in enumerate(self._gsims.items()):
+                mean, sigma, tau, phi = shaking[gsim, measure]
+                # The total sigma rules, as in the classical mode: some GSIMs and
+                # options change it alone, and some give no parts at all.
+                angle = np.arctan2(np.nan_to_num(tau), np.nan_to_num(phi))
+                parts = mean, sigma * np.sin(angle), sigma * np.cos(angle)
+                moments[:, m, rupture, ctx.sids] = parts
+        return moments, inputs
+
+    def shake(
+        self, proxies: list[Any], rupture_of: NDArray, rng: np.random.Generator
+    ) -> Shaken:
+        """The shaking of some events, each at a position in `proxies`."""
+        with self._monitor("computing mean_stds", measuremem=False):
+            ctxs, strikes = zip(*map(self._context, proxies), strict=True)
+            (mean, tau, phi), inputs = self._moments(ctxs)
+        with self._monitor("computing gmfs", measuremem=False):
+            between = self._residuals.draw_between(len(rupture_of), rng)
+            of_event = np.take(strikes, rupture_of)
+            logs = self._residuals.draw_within(self.sampler, of_event, rng)
+            rows = rupture_of if len(proxies) > 1 else [0]
+            for m, field in enumerate(logs):
+                field *= phi[m, rows]
+                field += tau[m, rows] * between[m, :, None]
+                field += mean[m, rows]
+        parts = zip(tau.max(2)[:, rupture_of], between, strict=True)
+        return Shaken(
+            dict(zip(self._gsims, logs, strict=True)),
+            dict(zip(self._gsims, parts, strict=True)),
+            inputs,
+            rupture_of,
+        )
+
+    def inputs(self, shaken: Shaken) -> dict[str, NDArray]:
+        """All the model's inputs, which broadcast against the shaking."""
+        return self._site_inputs | {
+            name: values[shaken.rupture_of] if len(values) > 1 else values
+            for name, values in shaken.inputs.items()
+        }
+
+    def finish(self, shaken: Shaken, rng: np.random.Generator) -> Batch:
+        """The fields that the job lists, with a draw of the displacement."""
+        with self._monitor("computing gmfs", measuremem=False):
+            batch = Batch(next(iter(shaken.logs.values())) > -np.inf)
+            for measure, logs in shaken.logs.items():
+                if measure in self._oq.imtls:
+                    field = logs.clip(0) if measure == "MMI" else np.exp(logs)
+                    batch.fields[measure] = field
+                    batch.between[measure] = shaken.between[measure]
+            if self.branch:
+                model = self.branch.model
+                own = Structure(
+                    float(self._oq.displacement_correlation_range), np.eye(1)
+                )
+                [residual] = self.sampler.combine([own], len(batch.reached), rng)
+                batch.fields[model.output], batch.failed[model.output] = (
+                    draw_displacement(
+                        model, shaken.logs, self.inputs(shaken), residual, rng
+                    )
+                )
+        return batch

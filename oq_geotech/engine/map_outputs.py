@@ -1,0 +1,102 @@
+"""What a job of weighted maps stores beside its fields and hazard."""
+
+import io
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from openquake.baselib import hdf5
+from openquake.calculators.extract import extract_mfd
+from openquake.hazardlib.source.rupture import events_dt, rupture_dt
+
+from oq_geotech.engine.map_sample import Stratum
+from oq_geotech.hazard.consistency import BETWEEN, TARGET
+
+#: The annual rate of each event.
+MAP_RATES = "map_rates"
+#: A group with ``table`` (see `oq_geotech.hazard.consistency`) and ``groups``.
+CONSISTENCY = "hazard_consistency"
+_TOLERABLE = 0.2
+_IDS_IN_A_SOURCE = 2**30  # as the engine numbers ruptures
+
+
+def store_events(
+    dstore: Any, strata: Sequence[Stratum], proxies: Mapping[int, Any]
+) -> NDArray[np.uint32]:
+    """The engine's ruptures and events, from each map's stratum. Returns their ids."""
+    keys = [(s.trt_smr, proxies[s.row]["source_id"], s.row) for s in strata]
+    distinct, rupture_of, counts = np.unique(
+        keys, axis=0, return_inverse=True, return_counts=True
+    )
+    own = [proxies[row] for row in distinct[:, 2].tolist()]
+    ruptures = np.array([proxy.rec for proxy in own], rupture_dt)
+    ruptures["trt_smr"], ruptures["n_occ"] = distinct[:, 0], counts
+    ruptures["geom_id"], ruptures["e0"] = range(len(own)), np.cumsum(counts) - counts
+    ruptures["id"] = distinct[:, 1] * _IDS_IN_A_SOURCE + np.arange(len(own))
+    ruptures["seed"] = np.arange(len(own))
+    hdf5.extend(dstore["ruptures"], ruptures)
+    dstore["rupgeoms"].resize((len(own),))
+    for i, proxy in enumerate(own):
+        dstore["rupgeoms"][i] = proxy.geom
+    order = np.argsort(rupture_of.ravel(), kind="stable")
+    events = np.zeros(len(order), [*events_dt.descr, ("year", "u4"), ("ses_id", "u4")])
+    events["id"], events["rup_id"] = (
+        np.arange(len(order)),
+        ruptures["id"].repeat(counts),
+    )
+    events["rlz_id"] = [strata[i].realization for i in order]
+    dstore["events"] = events
+    return np.argsort(order).astype(np.uint32)
+
+
+def magnitude_rates(dstore: Any, what: str) -> Any:
+    """The engine's extract ``event_based_mfd``, which would count the maps."""
+    counted = extract_mfd(dstore, what)
+    if MAP_RATES in dstore:
+        ruptures = dstore["ruptures"][()]
+        mags = ruptures["mag"].round(1).repeat(ruptures["n_occ"])
+        _, position = np.unique(mags, return_inverse=True)
+        counted.freq = np.bincount(position, dstore[MAP_RATES][()])
+    return counted
+
+
+def picture(table: NDArray, maps: int) -> bytes:
+    from oq_geotech.plots.consistency import draw  # matplotlib is slow to import
+
+    png = io.BytesIO()
+    draw(table, maps).savefig(png, format="png", dpi=100)
+    return png.getvalue()
+
+
+def report(table: NDArray, sitecol: Any, periods: Sequence[float]) -> Iterator[str]:
+    """Log the errors at the sites, and yield warnings."""
+    inside = np.isin(table["role"].astype(str), [TARGET, BETWEEN])
+    for measure in dict.fromkeys(table["imt"][inside]):
+        own = table[inside & (table["imt"] == measure)]
+        sites = own[own["area_ratio"] == b""]
+        if len(sites):
+            worst = sites[np.abs(sites["worst_error"]).argmax()]
+            where = sitecol.lons[worst["worst"]], sitecol.lats[worst["worst"]]
+            logging.info(
+                "Mean error of the rate of %s: %s; worst: %+.0f %% at %.5f %.5f",
+                measure.decode(),
+                ", ".join(
+                    f"{row['mean_absolute_error']:.1%} at {row['return_period']:.0f} "
+                    "years"
+                    for row in sites
+                ),
+                100 * worst["worst_error"],
+                *where,
+            )
+        if (largest := own["mean_absolute_error"].max()) > _TOLERABLE:
+            yield (
+                f"The maps miss rates of {measure.decode()} by up to {largest:.0%} on "
+                f"average; see {CONSISTENCY}, and raise number_of_maps"
+            )
+    yield (
+        "These maps are weighted: use each with its rate in map_rates. They and the "
+        "curves made from them are checked from "
+        f"{periods[0]:g} to {periods[-1]:g} years, and may be far off outside that"
+    )

@@ -1,0 +1,34 @@
+"""Runs tasks on the engine's workers."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+from openquake.baselib import parallel
+
+Result = TypeVar("Result")
+
+
+def as_they_come(
+    function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], dstore: Any
+) -> Iterator[Result]:
+    """Each task's result, in no set order. A lost one is an error."""
+    dstore.swmr_on()
+    for result in parallel.Starmap(function, tasks, h5=dstore.hdf5):
+        if result is None:  # what the engine gets from a worker that was killed
+            raise MemoryError("A worker ran out of memory")
+        yield result
+
+
+def in_order(
+    function: Callable[..., tuple[int, Result]],
+    tasks: Sequence[tuple[Any, ...]],
+    dstore: Any,
+) -> Iterator[Result]:
+    """For a function that takes a task's position first, and returns it first."""
+    numbered = [(i, *task) for i, task in enumerate(tasks)]
+    waiting, due = {}, 0
+    for position, result in as_they_come(function, numbered, dstore):
+        waiting[position] = result
+        while due in waiting:
+            yield waiting.pop(due)
+            due += 1
