@@ -33,6 +33,7 @@ benchmark: install
 	$(BIN)/python -m benchmarks.classical
 	$(BIN)/python -m benchmarks.fields
 	$(BIN)/python -m benchmarks.maps
+	$(BIN)/python -m benchmarks.near_fault
 
 install: $(VENV)/installed
 

@@ -12,6 +12,7 @@ import h5py
 import numpy as np
 import psutil
 
+DEMOS = Path(__file__).resolve().parent.parent / "demos"
 GSIM = "CampbellBozorgnia2014"
 OQ = [sys.executable, "-m", "openquake.commands", "engine", "--run"]
 _NRML = (

@@ -5,13 +5,11 @@ Usage: python -m benchmarks.maps [part ...]
 
 import json
 import shutil
-from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import OQ, latest, main, run, write_sites
+from benchmarks.harness import DEMOS, OQ, latest, main, run, write_sites
 
-DEMO = Path(__file__).resolve().parent.parent / "demos" / "du_wang_region"
 PERIODS, BETWEEN = [100, 475, 1000, 2475], [150, 300, 700, 1500, 2000]
 ENDS = {"PGA": (0.02, 5), "PGV": (1, 500), "IA": (0.005, 50), "Disp": (1e-4, 20)}
 FINE = {m: np.geomspace(*ends, 60).round(6).tolist() for m, ends in ENDS.items()}
@@ -34,7 +32,9 @@ def errors(exact, fields, rates, levels, periods):
 
 def job(scratch, name, side=30, **keys):
     """One of the demo's jobs on side x side sites. A key that is None is taken out."""
-    folder = shutil.copytree(DEMO, scratch / "job", dirs_exist_ok=True)
+    folder = shutil.copytree(
+        DEMOS / "du_wang_region", scratch / "job", dirs_exist_ok=True
+    )
     lat, lon = (np.indices((side, side)).reshape(2, -1) + 0.5) * 30 / side / 111.195
     write_sites(folder, lon=lon, lat=lat, yield_acceleration=0.1)
     keys = {"intensity_measure_types_and_levels": FINE} | keys

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,14 +11,15 @@ from openquake.hazardlib.calc.filters import SourceFilter, getdefault
 from openquake.hazardlib.contexts import ContextMaker
 from openquake.hazardlib.site import SiteCollection
 
-from oq_geotech._common import Single
+from oq_geotech._common import Array, Single
 from oq_geotech.correlation.lmc import Structure
-from oq_geotech.engine import residuals
+from oq_geotech.engine import pulses, residuals
 from oq_geotech.engine.adapter import GdemAdapter
 from oq_geotech.engine.samplers import sampler_for, strike_of
 from oq_geotech.engine.shaking import GsimEvaluator, as_records
 from oq_geotech.engine.site_tables import columns_of
 from oq_geotech.engine.tallies import Batch
+from oq_geotech.fields.directivity import Setting, add_pulses
 from oq_geotech.fields.events import draw_displacement
 
 
@@ -60,6 +61,25 @@ class Shaken:
         )
 
 
+class _Reach(NamedTuple):
+    """What a rupture brings to the sites; nothing, if it has no context."""
+
+    ctx: Any = None
+    strike: float = 0.0
+    setting: Setting | None = None
+
+
+class Moments(NamedTuple):
+    """Of the logarithms: by measure, arrays that broadcast to (events, sites)."""
+
+    mean: list[Single]
+    tau: list[Single]
+    phi: list[Single]
+    strikes: Array
+    #: The model's inputs, by rupture.
+    inputs: dict[str, NDArray]
+
+
 class Drawer:
     """Draws batches of events for the one branch of a context maker."""
 
@@ -76,24 +96,31 @@ class Drawer:
         self.branch = gsim.branch if isinstance(gsim, GdemAdapter) else None
         if self.branch:
             self._site_inputs = self.branch.site_inputs(columns_of(sitecol))
-        self._last: tuple[Any, Any, float] = None, None, 0.0
+        self._periods = pulses.periods_of(list(self._gsims))
+        self._directivity = pulses.model_of(oq) if self._periods else None
+        self._last: tuple[Any, _Reach] = None, _Reach()
 
-    def _context(self, proxy: Any) -> tuple[Any, float]:
-        """The sites that a rupture reaches, or None, and its strike.
+    def _reach(self, proxy: Any) -> _Reach:
+        maker = self._cmaker
+        sids = self._filter.close_sids(proxy, maker.trt)
+        least = getdefault(self._oq.minimum_magnitude, maker.trt)
+        if not len(sids) or proxy["mag"] < least:
+            return _Reach()
+        rupture = proxy.to_ebr(maker.trt).rupture
+        ctx = next(contexts(maker, [rupture], self._sites.filtered(sids)), None)
+        if ctx is None:
+            return _Reach()
+        return _Reach(
+            ctx,
+            strike_of(rupture, self._residuals, self.sampler),
+            pulses.setting_of(rupture, ctx, self._sites) if self._directivity else None,
+        )
 
-        The last is kept, since a rupture may span batches.
-        """
+    def _remembered(self, proxy: Any) -> _Reach:
+        """A rupture may span batches."""
         if proxy is not self._last[0]:
-            maker, ctx, strike = self._cmaker, None, 0.0
-            sids = self._filter.close_sids(proxy, maker.trt)
-            if len(sids) and proxy["mag"] >= getdefault(
-                self._oq.minimum_magnitude, maker.trt
-            ):
-                rupture = proxy.to_ebr(maker.trt).rupture
-                ctx = next(contexts(maker, [rupture], self._sites.filtered(sids)), None)
-                strike = strike_of(rupture, self._residuals, self.sampler)
-            self._last = proxy, ctx, strike
-        return self._last[1:]
+            self._last = proxy, self._reach(proxy)
+        return self._last[1]
 
     def _by_magnitude(self, ctxs: Sequence[Any]) -> Iterator[tuple[Any, NDArray]]:
         """Contexts of one magnitude each, with the rupture of each row."""
@@ -108,7 +135,7 @@ class Drawer:
                 np.repeat(positions, list(map(len, alike))),
             )
 
-    def _moments(self, ctxs: Sequence[Any]) -> tuple[Single, dict[str, NDArray]]:
+    def _by_rupture(self, ctxs: Sequence[Any]) -> tuple[Single, dict[str, NDArray]]:
         """Mean, tau and phi (3, measures, ruptures, sites); and the model's inputs."""
         shape = len(ctxs), len(self._sites)
         moments = np.zeros((3, len(self._gsims), *shape), np.float32)
@@ -128,23 +155,59 @@ class Drawer:
                 moments[:, m, rupture, ctx.sids] = parts
         return moments, inputs
 
+    def moments(
+        self, proxies: list[Any], rupture_of: NDArray, rng: np.random.Generator
+    ) -> Moments:
+        """Of some events, each at a position in `proxies`, with their pulses."""
+        with self._monitor("computing mean_stds", measuremem=False):
+            ctxs, strikes, settings = zip(*map(self._remembered, proxies), strict=True)
+            by_rupture, inputs = self._by_rupture(ctxs)
+            rows = rupture_of if len(proxies) > 1 or self._directivity else [0]
+            mean, tau, phi = ([one[rows] for one in part] for part in by_rupture)
+        if self._directivity:
+            with self._monitor("drawing pulses", measuremem=False):
+                [own] = rng.spawn(1)  # the residuals stay those of a job without pulses
+                ends = np.searchsorted(rupture_of, np.arange(len(proxies) + 1))
+                for setting, *events in zip(settings, ends, ends[1:], strict=False):
+                    if setting and (some := slice(*events)).stop > some.start:
+                        spectra = {
+                            period: (mean[m][some], tau[m][some], phi[m][some])
+                            for m, period in self._periods.items()
+                        }
+                        add_pulses(self._directivity, setting, spectra, own)
+        return Moments(mean, tau, phi, np.take(strikes, rupture_of), inputs)
+
+    def joint(self, moments: Moments, first: str, second: str) -> tuple[Array, Array]:
+        """The two means, and the variances and covariance: (2 and 3, events, sites)."""
+        i, j = map(list(self._gsims).index, (first, second))
+        mean, tau, phi, strikes, _ = moments
+        covariances = [
+            tau[a] * tau[b] * self._residuals.between[a, b]
+            + phi[a] * phi[b] * self._residuals.same_site(self.sampler, strikes, a, b)
+            for a, b in ((i, i), (j, j), (i, j))
+        ]
+        shape = len(strikes), len(self._sites)
+        both = np.array(
+            [np.broadcast_to(a, shape) for a in (mean[i], mean[j], *covariances)]
+        )
+        return both[:2], both[2:]
+
     def shake(
         self, proxies: list[Any], rupture_of: NDArray, rng: np.random.Generator
     ) -> Shaken:
-        """The shaking of some events, each at a position in `proxies`."""
-        with self._monitor("computing mean_stds", measuremem=False):
-            ctxs, strikes = zip(*map(self._context, proxies), strict=True)
-            (mean, tau, phi), inputs = self._moments(ctxs)
+        """The shaking of such events."""
+        mean, tau, phi, strikes, inputs = self.moments(proxies, rupture_of, rng)
         with self._monitor("computing gmfs", measuremem=False):
             between = self._residuals.draw_between(len(rupture_of), rng)
-            of_event = np.take(strikes, rupture_of)
-            logs = self._residuals.draw_within(self.sampler, of_event, rng)
-            rows = rupture_of if len(proxies) > 1 else [0]
+            logs = self._residuals.draw_within(self.sampler, strikes, rng)
             for m, field in enumerate(logs):
-                field *= phi[m, rows]
-                field += tau[m, rows] * between[m, :, None]
-                field += mean[m, rows]
-        parts = zip(tau.max(2)[:, rupture_of], between, strict=True)
+                field *= phi[m]
+                field += tau[m] * between[m, :, None]
+                field += mean[m]
+        parts = [
+            (np.broadcast_to(own.max(1), len(rupture_of)), epsilon)
+            for own, epsilon in zip(tau, between, strict=True)
+        ]
         return Shaken(
             dict(zip(self._gsims, logs, strict=True)),
             dict(zip(self._gsims, parts, strict=True)),
@@ -174,6 +237,8 @@ class Drawer:
                     float(self._oq.displacement_correlation_range), np.eye(1)
                 )
                 [residual] = self.sampler.combine([own], len(batch.reached), rng)
+                # It is that of one slope, also in a coarse cell.
+                residual /= np.sqrt(self.sampler.variance(own.range), dtype=np.float32)
                 batch.fields[model.output], batch.failed[model.output] = (
                     draw_displacement(
                         model, shaken.logs, self.inputs(shaken), residual, rng

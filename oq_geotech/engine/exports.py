@@ -12,7 +12,7 @@ from openquake.baselib import writers
 from openquake.calculators.export.hazard import get_kkf
 from openquake.calculators.extract import get_sites
 
-from oq_geotech.engine import failure, keys, storage
+from oq_geotech.engine import cells, conditional, failure, keys, storage
 from oq_geotech.engine.field_outputs import FAILED_AREA, QUANTITIES, REGIONAL
 from oq_geotech.engine.map_outputs import CONSISTENCY, MAP_RATES, picture
 
@@ -41,15 +41,19 @@ def _write(dstore: Any, output: str, kind: str, table: pd.DataFrame) -> str:
     return path
 
 
+def _by_site(dstore: Any, rows: int) -> pd.DataFrame:
+    """The columns that name the sites, with some rows for each."""
+    sites = get_sites(dstore["sitecol"])
+    return pd.DataFrame({name: sites[name].repeat(rows) for name in sites.dtype.names})
+
+
 def failure_probability(ekey: Key, dstore: Any) -> list[str]:
     """Export the probability of ground failure, a file a statistic or realization."""
-    oq, sites = dstore["oqparam"], get_sites(dstore["sitecol"])
+    oq = dstore["oqparam"]
     measures, paths = keys.displacements(oq), []
     for kind, poes in _kinds(ekey, dstore):
-        table = pd.DataFrame(
-            {name: sites[name].repeat(len(measures)) for name in sites.dtype.names}
-        )
-        table["imt"] = measures * len(sites)
+        table = _by_site(dstore, len(measures))
+        table["imt"] = measures * len(poes)
         with np.errstate(divide="ignore"):  # a certain failure has no finite rate
             table["annual_rate"] = -np.log1p(-poes.ravel()) / (
                 oq.investigation_time or np.nan
@@ -118,11 +122,47 @@ def hazard_consistency(ekey: Key, dstore: Any) -> list[str]:
     return [_write(dstore, CONSISTENCY, "", table), str(plot)]
 
 
+def conditional_hazard(ekey: Key, dstore: Any) -> list[str]:
+    """Export a file of curves for each secondary measure, and one of all their maps."""
+    storage.check_format(dstore)
+    oq, stored = dstore["oqparam"], dstore[conditional.OUTPUT]
+    primary, paths = stored["primary"][()], []
+    periods = [
+        *(oq.primary_return_periods or ()),
+        *[np.nan] * len(oq.primary_levels or ()),
+    ]
+    maps = _by_site(dstore, len(periods))
+    maps["return_period"] = periods * len(primary)
+    maps[f"given-{oq.primary_imt}"] = primary.ravel()
+    conditions = maps.copy()
+    for m, measure in enumerate(conditional.secondaries(oq)):
+        names = [f"poe-{level:.5e}" for level in oq.imtls[measure]]
+        curves = pd.DataFrame(
+            stored["curves"][:, :, m].reshape(len(maps), -1), columns=names
+        )
+        paths.append(
+            _write(dstore, "conditional_curve", measure, conditions.join(curves))
+        )
+        maps[[measure, f"sigma-{measure}"]] = stored["maps"][:, :, m].reshape(-1, 2)
+    return [*paths, _write(dstore, "conditional_map", "", maps)]
+
+
+def cell_table(ekey: Key, dstore: Any) -> list[str]:
+    """Export the scale and area of each cell of a multi-scale job."""
+    storage.check_format(dstore)
+    table = _by_site(dstore, 1)
+    table["scale"] = dstore["sitecol"].array[cells.SCALE].astype(str)
+    table["area_km2"] = dstore[cells.OUTPUT][()]
+    return [_write(dstore, cells.OUTPUT, "", table)]
+
+
 #: Each output's exporter, and its name in the engine's list of outputs.
 OUTPUTS: dict[str, tuple[Callable[[Key, Any], list[str]], str]] = {
     failure.OUTPUT: (failure_probability, "Probability of Ground Failure"),
     REGIONAL: (regional_hazard, "Regional Hazard"),
     FAILED_AREA: (failed_area, "Failed Area By Event"),
+    cells.OUTPUT: (cell_table, "Coarse and Fine Cells"),
+    conditional.OUTPUT: (conditional_hazard, "Conditional Hazard"),
     MAP_RATES: (map_rates, "Annual Rates of the Weighted Maps"),
     CONSISTENCY: (hazard_consistency, "Hazard Consistency of the Weighted Maps"),
 }

@@ -13,12 +13,15 @@ from openquake.calculators.event_based import EventBasedCalculator, set_mags
 from openquake.commonlib import readinput
 
 from oq_geotech.engine import (
+    cells,
+    conditional,
     field_outputs,
     forecast,
     keys,
     memory,
     notes,
     parents,
+    pulses,
     residuals,
     samplers,
     storage,
@@ -195,6 +198,11 @@ class FieldCalculator(EventBasedCalculator):
         oq.mags_by_trt = {trt: [f"{mag:.2f}" for mag in mags[trt]] for trt in mags}
         notes.warn(notes.on_models(oq, full_lt.gsim_lt, self.sitecol, mags.__getitem__))
         notes.warn(notes.on_fields(oq, self.sitecol, full_lt.get_num_paths()))
+        drawn = (
+            residuals.gsims_by_measure(oq, b.gsim) for b in full_lt.gsim_lt.branches
+        )
+        measures = list(dict.fromkeys(itertools.chain(*drawn)))
+        notes.warn(pulses.check_ruptures(oq, ruptures, measures))
         total = Tally(oq, self.sitecol, np.arange(full_lt.get_num_paths()))
         writer = field_outputs.RowWriter(dstore, oq, total.regions.names, self.N)
         tasks = list(self._tasks(full_lt, ruptures))
@@ -203,10 +211,14 @@ class FieldCalculator(EventBasedCalculator):
             with self.monitor("saving gmfs"):
                 writer.write(tally.rows)
         writer.finish()
+        if cells.is_multiscale(oq):
+            dstore[cells.OUTPUT] = self.sitecol.array["site_area"]
         notes.warn(describe_worst(total.repairs))
         field_outputs.store_hazard(
             dstore, oq, field_outputs.Estimator(dstore, oq, full_lt), total
         )
+        if conditional.is_wanted(oq):
+            conditional.store(dstore, oq, full_lt, total, tasks)
         notes.warn(notes.on_maps(oq, dstore.hdf5))
         return True
 

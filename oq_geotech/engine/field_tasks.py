@@ -39,8 +39,13 @@ def batches(
         yield slice(start, start + size), proxies[own[0] : own[-1] + 1], own - own[0]
 
 
+def generator(oq: Any, ids: NDArray) -> np.random.Generator:
+    """A batch's numbers depend on its first event, not on the task."""
+    return np.random.default_rng([oq.ses_seed, int(ids[0]), _STREAM])
+
+
 def draw_fields(events: Events, cmaker: Any, dstore: Any, monitor: Any) -> Tally:
-    """The task. A batch's numbers depend on its first event, not on the task."""
+    """The task."""
     with dstore:
         sitecol = dstore["sitecol"]
     proxies = get_proxies(events.path, events.ruptures)
@@ -48,7 +53,7 @@ def draw_fields(events: Events, cmaker: Any, dstore: Any, monitor: Any) -> Tally
     tally = Tally(cmaker.oq, sitecol, np.unique(events.realizations))
     for some, ruptures, rupture_of in batches(proxies, events.rupture_of, len(sitecol)):
         ids = events.ids[some]
-        rng = np.random.default_rng([cmaker.oq.ses_seed, int(ids[0]), _STREAM])
+        rng = generator(cmaker.oq, ids)
         batch = drawer.finish(drawer.shake(ruptures, rupture_of, rng), rng)
         with monitor("updating gmfs", measuremem=False):
             tally.add(batch, ids, events.realizations[some])

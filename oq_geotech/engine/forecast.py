@@ -162,7 +162,7 @@ def build_ruptures(
         every = itertools.islice(source.iter_ruptures(), max(chosen) + 1)
         ruptures = {i: rupture for i, rupture in enumerate(every) if i in chosen}
         array = get_rup_array(
-            [EBRupture(ruptures[i], source.id) for i in positions.tolist()],
+            [EBRupture(ruptures[i], source.id, seed=0) for i in positions.tolist()],
             oq.maximum_distance(piece.trt),
         )
         for record, geometry in zip(array.array, array.geom, strict=True):

@@ -10,6 +10,7 @@ from openquake.hazardlib.cross_correlation import BakerJayaram2008
 from openquake.hazardlib.gsim.base import CoeffsTable, registry
 
 from oq_geotech._common import suggest
+from oq_geotech.correlation import akkar_sandikkaya_ay_2014
 from oq_geotech.correlation.same_site import default_correlation
 from oq_geotech.gdem import base as gdems
 
@@ -64,11 +65,26 @@ def read_pairs(
     }
 
 
+def _baker_jayaram(first: str, second: str) -> float:
+    for measure in (first, second):
+        if measure != "PGA" and not measure.startswith("SA("):
+            raise ValueError(
+                f"BakerJayaram2008 does not cover {measure}, only PGA and SA"
+            )
+    pair = imt.from_string(first), imt.from_string(second)
+    return float(BakerJayaram2008().get_correlation(*pair))
+
+
+SAME_SITE_MODELS = {
+    "AkkarSandikkayaAy2014": akkar_sandikkaya_ay_2014.correlation,
+    "BakerJayaram2008": _baker_jayaram,
+}
+
+
 def default_pair(first: str, second: str) -> float:
     """The default correlation, with the engine's model between two periods."""
     if first.startswith("SA(") and second.startswith("SA("):
-        pair = imt.from_string(first), imt.from_string(second)
-        return float(BakerJayaram2008().get_correlation(*pair))
+        return _baker_jayaram(first, second)
     return default_correlation(first, second)
 
 

@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 from openquake.hazardlib import InvalidFile, valid
 
-from oq_geotech.engine import keys, residuals, weighted_guard
+from oq_geotech.engine import (
+    cells,
+    conditional,
+    keys,
+    pulses,
+    residuals,
+    weighted_guard,
+)
 from oq_geotech.engine.adapter import FILES_INPUT, GdemAdapter
 from oq_geotech.engine.branch import Branch
 from oq_geotech.engine.gsims import check_lognormal, check_measure
@@ -133,6 +140,9 @@ def check_job(original: Callable[..., Any], oq: Any) -> Any:
         weighted_guard.check_keys(oq)
     weighted_guard.check_files(oq)
     if mode in FIELD_MODES:
+        cells.check_keys(oq)
+        conditional.check_keys(oq)
+        pulses.model_of(oq)
         _warn_of_idle_keys(oq)
     for name, key in keys.KEYS.items():
         read = mode in key.modes or (correlated and name in keys.CORRELATION_KEYS)

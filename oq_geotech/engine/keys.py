@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from openquake.hazardlib import valid
 
 from oq_geotech._common import number, whole_number
-from oq_geotech.engine.gsims import read_pairs
+from oq_geotech.engine.gsims import SAME_SITE_MODELS, measure_name, read_pairs
 from oq_geotech.engine.seams import CLASSICAL, EVENT_BASED, FIELD_MODES, MODES
 from oq_geotech.gdem.base import DISPLACEMENTS
 from oq_geotech.hazard.grid import Grid
@@ -74,8 +74,19 @@ def rising(text: str) -> list[float]:
     return values
 
 
-def seconds(text: str) -> float:
-    return number("the time", float(text), above=0)
+def positive(text: str) -> float:
+    return number("the value", float(text), above=0)
+
+
+def cell_size(text: str) -> float:
+    return number("the size, in degrees,", float(text), within=(0.001, 2))
+
+
+def shaking_measure(text: str) -> str:
+    name = measure_name(text.strip())
+    if name is None or name in (*DISPLACEMENTS, "SA"):
+        raise ValueError("it takes one measure of shaking, such as SA(3.0)")
+    return name
 
 
 def fraction(text: str) -> float:
@@ -100,22 +111,44 @@ MAP_KEYS = {
         ("magnitude_strata", rising, None),
         ("location_strata", count, 20),
         ("map_selection", valid.Choice(GREEDY, MILP, NO_SELECTION), GREEDY),
-        ("map_selection_time_limit", seconds, TIME_LIMIT),
+        ("map_selection_time_limit", positive, TIME_LIMIT),
         ("map_selection_gap", fraction, GAP),
     )
 }
-KEYS = MAP_KEYS | {
-    "event_sampling": Key(
-        valid.Choice("catalogue", IMPORTANCE), "catalogue", (EVENT_BASED,)
-    ),
-    "gdem_integrator": Key(valid.Choice("fast", "grid"), "fast", (CLASSICAL,)),
-    "gdem_grid_limits": Key(grid_limits, [Grid.lower, Grid.upper], (CLASSICAL,)),
-    "gdem_grid_step": Key(grid_step, Grid.step, (CLASSICAL,)),
-    "area_ratios": Key(area_ratios, [], FIELD_MODES),
-    "displacement_correlation_range": Key(correlation_range, 10.0, FIELD_MODES),
-    "between_event_correlation": Key(measure_pairs, {}, FIELD_MODES),
-    "field_sampler": Key(valid.Choice("auto", "dense", "sparse"), "auto", FIELD_MODES),
+#: Those of multi-scale fields, directivity and conditional hazard.
+NEAR_FAULT_KEYS = {
+    name: Key(validator, default, FIELD_MODES)
+    for name, validator, default in (
+        ("coarse_cell_degrees", cell_size, None),
+        ("refinement_factor", count, None),
+        ("refine_distance", valid.positivefloat, None),
+        ("refine_region", valid.wkt_polygon, None),
+        ("directivity_model", valid.Choice("ShahiBaker2011"), None),
+        ("directivity_params", valid.dictionary, {}),
+        ("primary_imt", shaking_measure, None),
+        ("same_site_correlation_model", valid.Choice(*SAME_SITE_MODELS), None),
+        ("primary_return_periods", rising, None),
+        ("primary_levels", rising, None),
+    )
 }
+KEYS = (
+    MAP_KEYS
+    | NEAR_FAULT_KEYS
+    | {
+        "event_sampling": Key(
+            valid.Choice("catalogue", IMPORTANCE), "catalogue", (EVENT_BASED,)
+        ),
+        "gdem_integrator": Key(valid.Choice("fast", "grid"), "fast", (CLASSICAL,)),
+        "gdem_grid_limits": Key(grid_limits, [Grid.lower, Grid.upper], (CLASSICAL,)),
+        "gdem_grid_step": Key(grid_step, Grid.step, (CLASSICAL,)),
+        "area_ratios": Key(area_ratios, [], FIELD_MODES),
+        "displacement_correlation_range": Key(correlation_range, 10.0, FIELD_MODES),
+        "between_event_correlation": Key(measure_pairs, {}, FIELD_MODES),
+        "field_sampler": Key(
+            valid.Choice("auto", "dense", "sparse"), "auto", FIELD_MODES
+        ),
+    }
+)
 #: Those that the engine's own modes read too, with a plugin's correlation model.
 CORRELATION_KEYS = ("between_event_correlation", "field_sampler")
 

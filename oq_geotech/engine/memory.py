@@ -33,7 +33,8 @@ def sampling_needs(
 
     `others` are ranges that are drawn beside those of the shaking.
     """
-    sites, method = len(sitecol), sampler_for(oq, sitecol).method
+    sampler = sampler_for(oq, sitecol)
+    sites, method = max(len(sitecol), sampler.drawn), sampler.method
     ranges = dict.fromkeys([*(r for one in drawn for r, _ in one.within), *others])
     plain = sorted(r for r in ranges if isinstance(r, int | float) and 0 < r < math.inf)
     turning = [r for r in ranges if isinstance(r, DirectionalRange)]
@@ -58,7 +59,7 @@ def sampling_needs(
     if rule and rule.bins > 1:
         mend += ", or raise strike_step"
     measures = max(len(one.measures) for one in drawn)
-    batch = _BATCH_BYTES * events_per_batch(sites) * sites * (measures + 1)
+    batch = _BATCH_BYTES * events_per_batch(len(sitecol)) * sites * (measures + 1)
     return {
         f"the {method} factors ({mend})": workers(oq) * factors,
         "a batch of fields (use fewer sites or cores)": workers(oq) * batch,

@@ -10,6 +10,7 @@ from openquake.hazardlib.tom import PoissonTOM
 from oq_geotech._common import Array
 from oq_geotech.engine import keys, residuals
 from oq_geotech.engine.adapter import GdemAdapter
+from oq_geotech.engine.cells import coarse_of, is_multiscale
 from oq_geotech.engine.seams import CLASSICAL, EVENT_BASED
 from oq_geotech.engine.site_tables import columns_of
 from oq_geotech.gdem.base import assumption_notes, range_notes
@@ -32,7 +33,7 @@ def _unused_keys(oq: Any, adapter: GdemAdapter) -> Iterator[str]:
     classical = oq.calculation_mode == CLASSICAL
     for first, second in branch.pairs:
         unused = f"{branch.name} does not use correlation.{first}.{second}"
-        if not classical and oq.ground_motion_correlation_model:
+        if not classical and residuals.sets_same_site(oq):
             yield f"{unused}: {oq.ground_motion_correlation_model} sets it"
         elif not {first, second} <= set(branch.model.measures if classical else drawn):
             yield unused
@@ -80,7 +81,14 @@ def on_fields(oq: Any, sitecol: Any, realizations: int) -> Iterator[str]:
             "low; raise ses_per_logic_tree_path, or set use_rates = true"
         )
     copied = oq.region_grid_spacing or oq.sites or "exposure" in oq.inputs
-    if copied and np.ptp(columns_of(sitecol).get("site_area", 1)):
+    if is_multiscale(oq):
+        if keys.displacements(oq) and (coarse := coarse_of(sitecol).sum()):
+            yield (
+                f"In {coarse} coarse cells the displacement comes from block-averaged "
+                "shaking, which has less variance than a slope feels, so rare "
+                "displacements are too small there; refine the cells that hold slopes"
+            )
+    elif copied and np.ptp(columns_of(sitecol).get("site_area", 1)):
         yield (
             "Each point of the grid, list or exposure takes the whole site_area of its "
             "nearest row; remove that column to weigh the points equally"

@@ -31,6 +31,7 @@ from oq_geotech.engine.classical import ClassicalGeotechCalculator
 from oq_geotech.engine.field_calculator import FieldCalculator
 
 _SITE_COLUMNS = {
+    "cell_scale": (np.bytes_, 6),
     "ky": np.float64,
     "landslide_susc_cat": (np.bytes_, 8),
     "site_area": np.float64,

@@ -23,8 +23,8 @@ from oq_geotech.correlation.same_site import (
 from oq_geotech.engine import keys
 from oq_geotech.engine.adapter import GdemAdapter
 from oq_geotech.engine.branch import Branch
-from oq_geotech.engine.gsims import default_pair, read_pairs
-from oq_geotech.engine.seams import SCENARIO
+from oq_geotech.engine.gsims import SAME_SITE_MODELS, default_pair, read_pairs
+from oq_geotech.engine.seams import FIELD_MODES, SCENARIO
 from oq_geotech.fields.events import Residuals
 
 MODELS: dict[str, type[LMC]] = {
@@ -140,7 +140,7 @@ def _engine_model(oq: Any, measures: Sequence[str]) -> list[Structure]:
         raise ValueError(
             f"{name} cannot correlate {' and '.join(measures)} here; of the engine's "
             "models only JB2009 works, for one of PGA, PGV or SA alone. Choose one of "
-            f"{', '.join(MODELS)}"
+            f"{', '.join(MODELS)}, or make that measure the primary_imt"
         )
     at_one_km = engine_correlation.jbcorrelation(
         1.0, from_string(measures[0]), **oq.ground_motion_correlation_params
@@ -193,18 +193,44 @@ def _level(oq: Any, part: str) -> float:
     return float(getattr(oq, "truncation_level", 99.0) if level is None else level)
 
 
+def _follows_primary(oq: Any) -> bool:
+    """Whether the spatial model serves the primary alone."""
+    named = oq.primary_imt and oq.calculation_mode in FIELD_MODES
+    return bool(named and (oq.same_site_correlation_model or not has_model(oq)))
+
+
+def sets_same_site(oq: Any) -> bool:
+    """Whether the spatial model also correlates the measures at one site."""
+    return bool(oq.ground_motion_correlation_model) and not _follows_primary(oq)
+
+
+def _spatial(
+    oq: Any, measures: Sequence[str], branch: Branch | None, notes: list[str]
+) -> list[Structure]:
+    if model := model_of(oq):
+        structures = model.structures(measures)
+        notes += model.assumptions(measures)
+        return structures
+    if oq.ground_motion_correlation_model:
+        return _engine_model(oq, measures)
+    return [Structure(0, _same_site(measures, branch, notes))]
+
+
 def for_measures(
     oq: Any, measures: Sequence[str], branch: Branch | None = None
 ) -> tuple[Residuals, list[str]]:
     """The residuals of some measures, and what the user should know about them."""
     notes: list[str] = []
-    if model := model_of(oq):
-        within = model.structures(measures)
-        notes += model.assumptions(measures)
-    elif oq.ground_motion_correlation_model:
-        within = _engine_model(oq, measures)
+    if _follows_primary(oq):
+        # Section 2.3 of Akkar and Cheng: each secondary has the primary's ranges.
+        if pair := SAME_SITE_MODELS.get(oq.same_site_correlation_model):
+            matrix = correlation_matrix(measures, branch.pairs if branch else {}, pair)
+        else:
+            matrix = _same_site(measures, branch, notes)
+        spatial = _spatial(oq, [oq.primary_imt], None, notes)
+        within = [Structure(r, sill[0, 0] * matrix) for r, sill in spatial]
     else:
-        within = [Structure(0, _same_site(measures, branch, notes))]
+        within = _spatial(oq, measures, branch, notes)
     same_site = np.sum([matrix for _, matrix in within], axis=0).clip(-1, 1)
     between = _between(oq, measures, same_site, notes)
     levels = _level(oq, "within"), _level(oq, "between")

@@ -1,6 +1,5 @@
 """A job's sampler: which one, what to log of it, and the strikes that it takes."""
 
-import functools
 import logging
 import math
 from collections.abc import Sequence
@@ -12,25 +11,34 @@ from openquake.hazardlib.geo.surface import KiteSurface, MultiSurface, PlanarSur
 from oq_geotech._geometry import Plane, cartesian
 from oq_geotech.correlation.directional import DirectionalRange
 from oq_geotech.engine import notes, residuals
+from oq_geotech.engine.cells import coarse_of, is_multiscale
 from oq_geotech.fields.events import Residuals
+from oq_geotech.fields.multiscale import MultiScaleSampler
 from oq_geotech.fields.sampler import FieldSampler, choose_method
 
-
-@functools.lru_cache(maxsize=1)
-def _sampler(lons: bytes, lats: bytes, method: str, options: str) -> FieldSampler:
-    """Kept between a process's tasks, so that it factors once for a job's `options`."""
-    return FieldSampler(np.frombuffer(lons), np.frombuffer(lats), method)
+# A process keeps its sampler between tasks, so that it factors once.
+_kept: dict[tuple[Any, ...], FieldSampler] = {}
 
 
 def sampler_for(oq: Any, sitecol: Any) -> FieldSampler:
-    rule, options = residuals.strike_rule(oq), oq.ground_motion_correlation_params
+    rule, sectors = residuals.strike_rule(oq), residuals.has_sectors(oq)
     # A short and a long range for each strike; the sector rule has no sparse form.
-    factors = 2 * rule.bins if rule and not residuals.has_sectors(oq) else 1
+    factors = 2 * rule.bins if rule and not sectors else 1
     method = choose_method(oq.field_sampler, len(sitecol), factors)
-    about = str((options, oq.rupture_dict, oq.inputs.get("rupture_model")))
-    return _sampler(
-        sitecol.lons.tobytes(), sitecol.lats.tobytes(), method, about if rule else ""
-    )
+    lons, lats, coarse = sitecol.lons, sitecol.lats, coarse_of(sitecol)
+    sizes = oq.coarse_cell_degrees, oq.refinement_factor
+    # Factors by strike would pile up from job to job.
+    about = oq.ground_motion_correlation_params, oq.rupture_dict, oq.inputs
+    arrays = (array.tobytes() for array in (lons, lats, coarse))
+    key = *arrays, method, sizes, str(about) if rule else ""
+    if key not in _kept:
+        _kept.clear()
+        _kept[key] = (
+            MultiScaleSampler(lons, lats, coarse, *sizes, method, whole=sectors)
+            if coarse.any() and is_multiscale(oq)
+            else FieldSampler(lons, lats, method)
+        )
+    return _kept[key]
 
 
 def _mean_line(surface: Any, plane: Plane) -> float:

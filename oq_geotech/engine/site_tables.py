@@ -17,7 +17,7 @@ from openquake.commonlib import readinput
 from openquake.hazardlib import InvalidFile, nrml, site
 
 from oq_geotech._common import suggest
-from oq_geotech.engine import keys, residuals
+from oq_geotech.engine import cells, keys, residuals
 from oq_geotech.engine.adapter import branches_of
 from oq_geotech.engine.branch import Branch
 from oq_geotech.gdem.inputs import QUANTITIES, BadValues, read
@@ -226,7 +226,12 @@ def get_site_collection(original: Callable[..., Any], oq: Any, h5: Any = None) -
     if not (ours or residuals.has_model(oq)) or (h5 and "sitecol" in h5):
         return original(oq, h5)
     used = _check_files(oq) if ours else set()
-    sitecol = original(oq, h5)
+    if cells.is_multiscale(oq):
+        if "site_area" in used:
+            oq.raise_invalid("cells have their own areas; remove the column site_area")
+        sitecol = cells.site_collection(oq, lambda: original(oq, h5))
+    else:
+        sitecol = original(oq, h5)
     # On a grid or a list of points, the engine later fills each column that the
     # collection has from the nearest row of the site model.
     for name in sorted(used):

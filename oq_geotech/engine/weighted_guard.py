@@ -16,6 +16,12 @@ _WHY = (
     "results by the export map_rates, or run the hazard with event_sampling = catalogue"
 )
 _OF_REALIZATIONS = ("individual_rlzs", "quantiles", "std", "max")
+_CHANGING_CURVES = (
+    "coarse_cell_degrees",
+    "directivity_model",
+    "primary_return_periods",
+    "primary_levels",
+)
 _SOLVER_KEYS = ("map_selection_time_limit", "map_selection_gap")
 
 
@@ -83,6 +89,12 @@ def check_keys(oq: Any) -> None:
         )
     if oq.hazard_calculation_id:
         oq.raise_invalid(f"{where} needs the source model; run it without --hc")
+    for key in _CHANGING_CURVES:
+        if getattr(oq, key):
+            oq.raise_invalid(
+                f"{key} does not work with {where}, whose maps are fitted to the "
+                "classical curves at points; use event_sampling = catalogue"
+            )
     for key in _OF_REALIZATIONS:
         if vars(oq).get(key):
             oq.raise_invalid(

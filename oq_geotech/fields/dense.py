@@ -8,7 +8,17 @@ from oq_geotech._common import Array, Single
 from oq_geotech._geometry import Plane
 from oq_geotech.correlation.directional import NORM, DirectionalRange
 from oq_geotech.correlation.lmc import Range, decay
-from oq_geotech.fields.sectors import Repair, sector_matrix
+from oq_geotech.fields.sectors import Repair, sector_matrix, sector_rule
+
+
+def correlations(first: Array, second: Array, range_: Range, plane: Plane) -> Array:
+    """Between two sets of points (n, 3); for the sector rule, before its repair."""
+    if not isinstance(range_, DirectionalRange):
+        return decay(cdist(first, second), range_)
+    if range_.rule != NORM:
+        return sector_rule(plane(first), plane(second), range_)
+    stretched = (range_.stretch(plane(points)) for points in (first, second))
+    return decay(cdist(*stretched, "cityblock"), 1)
 
 
 class DenseFactors:
@@ -28,11 +38,8 @@ class DenseFactors:
         return sites**2 * (4 * ranges + 24)
 
     def _matrix(self, range_: Range) -> Array:
-        if not isinstance(range_, DirectionalRange):
-            return decay(cdist(self._points, self._points), range_)
-        if range_.rule == NORM:
-            stretched = range_.stretch(self._plane(self._points))
-            return decay(cdist(stretched, stretched, "cityblock"), 1)
+        if not isinstance(range_, DirectionalRange) or range_.rule == NORM:
+            return correlations(self._points, self._points, range_, self._plane)
         matrix, repair = sector_matrix(self._plane(self._points), range_)
         if repair:
             self.repairs[range_] = repair
@@ -42,7 +49,8 @@ class DenseFactors:
         """Turn rows of independent standard normal values into correlated ones."""
         if range_ not in self._factors:
             matrix = self._matrix(range_)
-            np.fill_diagonal(matrix, 1 + 1e-10)  # for ranges that dwarf the distances
+            # For ranges that dwarf the distances
+            np.fill_diagonal(matrix, matrix.diagonal() + 1e-10)
             # The transpose is the same matrix, in the order that LAPACK takes.
             factor = cholesky(matrix.T, True, overwrite_a=True, check_finite=False)
             # Entries this small would become denormal, which is very slow.

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from oq_geotech._common import Array, Single
 from oq_geotech.correlation.directional import StrikeRule
 from oq_geotech.correlation.lmc import Structure, square_root
+from oq_geotech.fields.multiscale import MultiScaleSampler
 from oq_geotech.fields.sampler import FieldSampler
 from oq_geotech.fields.truncation import truncate
 from oq_geotech.gdem.base import GDEM, nan_error
@@ -41,9 +42,20 @@ class Residuals:
 
         `strikes` has one for each event, on the sampler's plane.
         """
-        rounded = self.strike_rule(strikes) if self.strike_rule else None
-        drawn = sampler.combine(self.within, len(strikes), rng, rounded)
-        return truncate(drawn, self.within_level)
+        drawn = sampler.combine(self.within, len(strikes), rng, self._rounded(strikes))
+        if not isinstance(sampler, MultiScaleSampler):
+            return truncate(drawn, self.within_level)
+        for m, field in enumerate(drawn):  # a coarse cell is cut at its own sigmas
+            spread = np.sqrt(self.same_site(sampler, strikes, m, m), dtype=np.float32)
+            field[:] = truncate(field / spread, self.within_level) * spread
+        return drawn
+
+    def _rounded(self, strikes: Array) -> Array | None:
+        return self.strike_rule(strikes) if self.strike_rule else None
+
+    def same_site(self, sampler: FieldSampler, strikes: Array, i: int, j: int) -> Array:
+        """The within-event covariance of two measures, before truncation."""
+        return sampler.same_site(self.within, self._rounded(strikes), i, j)
 
 
 def _distribution(

@@ -82,6 +82,11 @@ class FieldSampler:
         )
         self.plane = Plane(self._points)
 
+    @property
+    def drawn(self) -> int:
+        """How many random numbers a field of one structure takes."""
+        return len(self._points)
+
     @functools.cached_property
     def _factors(self) -> DenseFactors | SparseFactors:
         return METHODS[self.method](self._points, self.plane)
@@ -90,7 +95,7 @@ class FieldSampler:
         """Raise ValueError if they cannot be drawn here; return what to warn of."""
         rules = {r.rule for r, _ in structures if isinstance(r, DirectionalRange)}
         if SECTOR in rules:
-            sectors.check_size(len(self._points), self.method)
+            sectors.check_size(self.drawn, self.method)
         if rules and (stretch := self.plane.stretch(self._points)) > _MOST_STRETCH:
             return [
                 "The sites span too much of the globe for one map: with ranges by "
@@ -103,6 +108,24 @@ class FieldSampler:
         """Each repair of the sector rule so far, with the ranges that needed it."""
         made = getattr(vars(self).get("_factors"), "repairs", {})
         return [(str(range_), repair) for range_, repair in made.items()]
+
+    def variance(self, range_km: Range) -> Array:
+        """Of one structure's fields: by site, or one number for all."""
+        return np.ones(1)
+
+    def same_site(
+        self, structures: Sequence[Structure], strikes: Array | None, i: int, j: int
+    ) -> Array:
+        """The covariance of two measures, which broadcasts to (events, sites)."""
+        total = np.zeros((1, 1))
+        for range_, matrix in structures:
+            if isinstance(range_, DirectionalRange):
+                distinct, of_event = np.unique(np.asarray(strikes), return_inverse=True)
+                each = [self.variance(range_.turned(s)) for s in distinct.tolist()]
+                total = total + matrix[i, j] * np.array(each)[of_event]
+            else:
+                total = total + matrix[i, j] * self.variance(range_)
+        return total
 
     def correlate(self, noise: Single, range_km: Range) -> Single:
         """Fields (rows, sites) of one structure, from noise (rows, distinct sites)."""
@@ -120,7 +143,7 @@ class FieldSampler:
         """Independent fields: (count, sites), or (count, 1) for an infinite range."""
         if range_ == math.inf:
             return rng.standard_normal((count, 1), np.float32)
-        noise = rng.standard_normal((count, len(self._points)), np.float32)
+        noise = rng.standard_normal((count, self.drawn), np.float32)
         if not isinstance(range_, DirectionalRange):
             return self.correlate(noise, range_)
         assert strikes is not None

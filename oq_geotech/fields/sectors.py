@@ -9,6 +9,7 @@ from scipy.optimize import minimize
 
 from oq_geotech._common import Array
 from oq_geotech.correlation.directional import DirectionalRange
+from oq_geotech.correlation.lmc import decay
 
 #: A repair takes some 20 eigendecompositions, whose time grows as the cube of this.
 MOST_SITES = 2000
@@ -68,13 +69,17 @@ def nearest_correlation(matrix: Array) -> Array:
     return valid / np.outer(scale, scale)
 
 
+def sector_rule(first: Array, second: Array, range_: DirectionalRange) -> Array:
+    """The correlation of two sets of points (east, north), as the paper gives it."""
+    east, north = np.moveaxis(first[:, None] - second, -1, 0)
+    return decay(np.hypot(east, north), range_, np.degrees(np.arctan2(east, north)))
+
+
 def sector_matrix(
     plane: Array, range_: DirectionalRange
 ) -> tuple[Array, Repair | None]:
     """The correlation of points (east, north) in km, made valid if it was not."""
-    east, north = (axis[:, None] - axis for axis in plane.T)
-    direction = np.degrees(np.arctan2(east, north))
-    matrix = np.tril(np.exp(-3 * np.hypot(east, north) / range_.along(direction)))
+    matrix = np.tril(sector_rule(plane, plane, range_))
     matrix += np.tril(matrix, -1).T
     [smallest] = eigh(matrix, eigvals_only=True, subset_by_index=(0, 0))
     valid, repair = matrix, None

@@ -1,0 +1,62 @@
+"""Draw what calculations hold. Several are drawn together, to be compared."""
+
+import argparse
+import contextlib
+import re
+from pathlib import Path
+from typing import Any
+
+from oq_geotech._common import suggest
+
+# Those of oq_geotech.engine.pictures, which is too slow to import for --help.
+KINDS = ("curves", "maps", "field", "regional", "consistency", "conditional")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "calculations",
+        nargs="+",
+        metavar="CALCULATION",
+        help="its number (-1 is the last), its datastore, or its job.ini",
+    )
+    add("-k", "--kinds", nargs="+", choices=KINDS, help="default: all that it holds")
+    add("--measures", nargs="+", metavar="NAME", help="default: all")
+    add("--sites", nargs="+", metavar="NAME", help="names or numbers; default: four")
+    add("--realizations", nargs="+", type=int, metavar="N", help="instead of the mean")
+    add("--event", type=int, metavar="N", help="of the field; default: the strongest")
+    add("--format", choices=("png", "svg", "pdf"), default="png", dest="extension")
+    add("-o", "--output", type=Path, default=Path(), metavar="FOLDER")
+    add("--name", help="ends each file's name; default: the calculations' numbers")
+
+
+def run(
+    calculations: list[str],
+    kinds: list[str] | None,
+    extension: str,
+    output: Path,
+    name: str | None,
+    **choices: Any,
+) -> None:
+    from oq_geotech.engine import pictures
+    from oq_geotech.engine.stored import Stored
+
+    with contextlib.ExitStack() as stack:
+        stored = [Stored(one) for one in calculations]
+        for one in stored:
+            stack.callback(one.dstore.close)
+        known = [measure for one in stored for measure in one.oq.imtls]
+        for measure in set(choices["measures"] or ()) - set(known):
+            raise ValueError(f"there is no measure {measure}.{suggest(measure, known)}")
+        request, drawn = pictures.Request(stored, **choices), set()
+        name = name or "_".join(str(one.id) for one in stored)
+        for kind in kinds or KINDS:
+            for subject, figure in pictures.KINDS[kind](request):
+                path = output / f"{re.sub(r'[()]', '', subject)}_{name}.{extension}"
+                output.mkdir(parents=True, exist_ok=True)
+                figure.savefig(path, dpi=100)
+                drawn.add(kind)
+                print(f"Plot: {path}")
+    if not drawn or set(kinds or ()) - drawn:
+        lacking = ", ".join(kind for kind in kinds or KINDS if kind not in drawn)
+        raise ValueError(f"the calculation holds nothing to draw as: {lacking}")

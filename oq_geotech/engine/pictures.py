@@ -1,0 +1,264 @@
+"""The pictures of stored calculations. Each function yields a name and a figure."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from oq_geotech._common import Array
+from oq_geotech.engine import conditional
+from oq_geotech.engine.field_outputs import REGIONAL
+from oq_geotech.engine.map_outputs import CONSISTENCY, MAP_RATES
+from oq_geotech.engine.stored import Stored, with_unit
+from oq_geotech.plots import consistency, curves, maps
+from oq_geotech.plots.curves import Line, Panel
+from oq_geotech.plots.maps import Map
+
+Pictures = Iterator[tuple[str, Figure]]
+_MOST_PANELS, _MOST_LINES = 4, 8
+_SAME_PLACE = 1e-4  # degrees
+_ROWS_SEARCHED = 5_000_000
+
+
+@dataclass(frozen=True)
+class Request:
+    """Calculations to draw together, and what to draw of them; None is a default."""
+
+    calculations: Sequence[Stored]
+    measures: Sequence[str] | None = None
+    sites: Sequence[str] | None = None
+    realizations: Sequence[int] | None = None
+    event: int | None = None
+
+    def holding(self, *keys: str) -> list[Stored]:
+        return [c for c in self.calculations if any(key in c for key in keys)]
+
+    def measures_of(self, calculations: Sequence[Stored]) -> list[str]:
+        every = dict.fromkeys(m for c in calculations for m in c.oq.imtls)
+        return [m for m in self.measures or every if m in every]
+
+    def title(self, subject: str) -> str:
+        first, *others = self.calculations
+        return subject if others else f"{first.oq.description}\n{subject}"
+
+    def label(self, calculation: Stored, kind: str) -> str:
+        own = calculation.label if len(self.calculations) > 1 or not kind else ""
+        return ", ".join(filter(None, [own, "" if own and kind == "mean" else kind]))
+
+    def sites_of(self, calculation: Stored, hazard: Array) -> list[int]:
+        """Those asked for; or all; or a few, from the highest hazard to the lowest."""
+        if self.sites:
+            return [calculation.site_at(name) for name in self.sites]
+        if len(hazard) <= _MOST_PANELS:
+            return list(range(len(hazard)))
+        ranks = np.linspace(0, len(hazard) - 1, _MOST_PANELS).astype(int)
+        return np.argsort(-hazard, kind="stable")[ranks].tolist()
+
+
+def site_title(calculation: Stored, site: int) -> str:
+    lon, lat = calculation.sites.lons[site], calculation.sites.lats[site]
+    return f"{calculation.site_names[site]} ({lon:.3f}, {lat:.3f})"
+
+
+def _ylabel(calculation: Stored) -> str:
+    return curves.RATE if calculation.oq.investigation_time else "Chance of exceedance"
+
+
+def _line(request: Request, one: Stored, kind: str, x: Array, y: Array) -> Line:
+    if kind.startswith("fractile"):
+        return Line(request.label(one, "mean"), x, y, minor=f"({kind})")
+    return Line(request.label(one, kind), x, y)
+
+
+def _kinds(request: Request, one: Stored, *keys: str) -> list[tuple[str, str, int]]:
+    most = _MOST_LINES if len(request.calculations) == 1 else 0
+    return list(one.kinds(keys[0], keys[1], request.realizations, most))
+
+
+def hazard_curves(request: Request) -> Pictures:
+    keys = "hcurves-stats", "hcurves-rlzs"
+    if not (calculations := request.holding(*keys)):
+        return
+    first, rows = calculations[0], []
+    _, key, _ = _kinds(request, first, *keys)[0]
+    sites = request.sites_of(first, first.dstore[key][:, 0].sum((1, 2)))
+    for measure in request.measures_of(calculations):
+        rows.append([Panel(site_title(first, s), with_unit(measure)) for s in sites])
+        for one in (c for c in calculations if measure in c.oq.imtls):
+            m, levels = list(one.oq.imtls).index(measure), one.oq.imtls[measure]
+            kinds = _kinds(request, one, *keys)
+            for panel, s in zip(rows[-1], sites, strict=True):
+                lon, lat = first.sites.lons[s], first.sites.lats[s]
+                apart = np.hypot(one.sites.lons - lon, one.sites.lats - lat)
+                if apart.min() > _SAME_PLACE:
+                    raise ValueError(
+                        f"calculation {one.id} has no site at {lon:g} {lat:g}; choose "
+                        "--sites that all have"
+                    )
+                for kind, key, k in kinds:
+                    rates = one.rates(one.dstore[key][apart.argmin(), k, m])
+                    if rates.any() or len(kinds) == 1:
+                        panel.lines.append(_line(request, one, kind, levels, rates))
+    if any(panel.lines for row in rows for panel in row):
+        yield (
+            "curves",
+            curves.draw(rows, request.title("Hazard curves"), _ylabel(first)),
+        )
+
+
+def site_map(one: Stored, title: str, quantity: str, values: Array) -> Map:
+    return Map(title, quantity, one.sites.lons, one.sites.lats, values, one.cell_sizes)
+
+
+def _with_ratio(row: list[Map], name: str) -> list[Map]:
+    """Two maps of the same sites get a third, of the second over the first."""
+    if len(row) != 2 or not np.array_equal(row[0].lons, row[1].lons):
+        return row
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = np.where(row[0].values > 0, row[1].values / row[0].values, np.nan)
+    title = "The second over the first"
+    return [
+        *row,
+        replace(row[0], title=title, quantity=name, values=ratio, is_ratio=True),
+    ]
+
+
+def hazard_maps(request: Request) -> Pictures:
+    calculations = request.holding("hmaps-stats", "hmaps-rlzs")
+    for measure in request.measures_of(calculations):
+        rows: dict[str, list[Map]] = {}
+        for one in (c for c in calculations if measure in c.oq.imtls):
+            m = list(one.oq.imtls).index(measure)
+            for kind, key, k in one.kinds(
+                "hmaps-stats", "hmaps-rlzs", request.realizations
+            ):
+                for p, period in enumerate(1 / one.rates(one.oq.poes)):
+                    years = f"{period:.0f} years"
+                    title = request.label(one, kind) if kind or calculations[1:] else ""
+                    values = one.dstore[key][:, k, m, p]
+                    title = "\n".join(filter(None, [title, years]))
+                    drawn = site_map(one, title, with_unit(measure), values)
+                    rows.setdefault(years, []).append(drawn)
+        panels = [_with_ratio(row, "Ratio") for row in rows.values()]
+        if all(len(row) == 1 for row in panels):
+            panels = [[row[0] for row in panels]]
+        yield (
+            f"map-{measure}",
+            maps.draw(panels, request.title(f"Hazard map of {measure}")),
+        )
+
+
+def _field(one: Stored, measure: str, event: int | None) -> tuple[int, Array]:
+    """By default the strongest event among the first rows."""
+    data = one.dstore["gmf_data"]
+    if event is None:
+        some = slice(0, _ROWS_SEARCHED)
+        event = int(np.bincount(data["eid"][some], data[measure][some]).argmax())
+    elif not 0 <= event < len(one.dstore["events"]):
+        raise ValueError(f"calculation {one.id} has no event {event}; see its events")
+    values = np.zeros(len(one.sites))
+    for start in range(0, len(data["eid"]), _ROWS_SEARCHED):
+        some = slice(start, start + _ROWS_SEARCHED)
+        if (own := data["eid"][some] == event).any():
+            sites = np.searchsorted(one.sites.sids, data["sid"][some][own])
+            values[sites] = data[measure][some][own]
+    return event, values
+
+
+def fields(request: Request) -> Pictures:
+    rows: list[list[Map]] = []
+    for one in request.holding("gmf_data/eid"):
+        measures, event = request.measures_of([one]), request.event
+        if measures and len(one.dstore["gmf_data/eid"]):
+            rows.append([])
+            for measure in measures:
+                event, values = _field(one, measure, event)
+                label = f"{one.label}\n" if request.calculations[1:] else ""
+                title = f"{label}Event {event}"
+                rows[-1].append(site_map(one, title, with_unit(measure), values))
+    if rows:
+        yield "field", maps.draw(rows, request.title("The field of one event"))
+
+
+def _share(ratio: str) -> str:
+    words = {"any": "any site", "all": "every site"}
+    return words.get(ratio) or f"over {100 * float(ratio):g} % of the area"
+
+
+def regional(request: Request) -> Pictures:
+    calculations, keys = (
+        request.holding(REGIONAL),
+        (f"{REGIONAL}/stats", f"{REGIONAL}/rlzs"),
+    )
+    for measure in request.measures_of(calculations):
+        panels: dict[str, dict[str, Panel]] = {}
+        for one in (c for c in calculations if measure in c.oq.imtls):
+            m, levels = list(one.oq.imtls).index(measure), one.oq.imtls[measure]
+            groups = one.dstore[f"{REGIONAL}/groups"].asstr()[()]
+            for kind, key, k in _kinds(request, one, *keys):
+                for g, group in enumerate(groups[: 1 + _MOST_PANELS]):
+                    where = f"Group {group}" if g else "The region"
+                    for ratio, values in zip(
+                        one.oq.area_ratios, one.dstore[key][g, k, m], strict=True
+                    ):
+                        new = Panel(f"{where}: {_share(ratio)}", with_unit(measure))
+                        y, error = (
+                            values[:, 0 if one.oq.investigation_time else 1],
+                            values[:, 2],
+                        )
+                        line = _line(request, one, kind, levels, y)
+                        if not line.minor:
+                            line = replace(line, band=(y - error, y + error))
+                        panels.setdefault(where, {}).setdefault(
+                            ratio, new
+                        ).lines.append(line)
+        ratios = list(dict.fromkeys(r for row in panels.values() for r in row))
+        rows = [[row.get(r, Panel("", "")) for r in ratios] for row in panels.values()]
+        if len(ratios) < len(rows):
+            rows = [list(column) for column in zip(*rows, strict=True)]
+        title = request.title("Regional hazard, with a band of one standard error")
+        yield f"regional-{measure}", curves.draw(rows, title, _ylabel(calculations[0]))
+
+
+def map_consistency(request: Request) -> Pictures:
+    for one in request.holding(CONSISTENCY)[:1]:
+        table, count = (
+            one.dstore[f"{CONSISTENCY}/table"][()],
+            len(one.dstore[MAP_RATES]),
+        )
+        yield "consistency", consistency.draw(table, count)
+
+
+def conditional_maps(request: Request) -> Pictures:
+    """Beside each secondary's own map, where the job has one for that period."""
+    for one in request.holding(conditional.OUTPUT)[:1]:
+        oq, rows = one.oq, []
+        periods, own = oq.primary_return_periods or [], 1 / one.rates(oq.poes)
+        given = [f"its {period:g}-year value" for period in periods]
+        given += [f"{level:g}" for level in oq.primary_levels or ()]
+        for s, measure in enumerate(conditional.secondaries(oq)):
+            for k, text in enumerate(given):
+                title = f"Geometric mean, given\n{oq.primary_imt} at {text}"
+                values = one.dstore[f"{conditional.OUTPUT}/maps"][:, k, s, 0]
+                row = [site_map(one, title, with_unit(measure), values)]
+                for p in np.flatnonzero(
+                    np.isclose(own, periods[k] if k < len(periods) else 0, rtol=0.01)
+                ):
+                    key = "hmaps-stats" if "hmaps-stats" in one else "hmaps-rlzs"
+                    values = one.dstore[key][:, 0, list(oq.imtls).index(measure), p]
+                    row.insert(
+                        0, site_map(one, f"{own[p]:.0f} years", row[0].quantity, values)
+                    )
+                rows.append(_with_ratio(row, "Ratio"))
+        yield "conditional", maps.draw(rows, request.title("Conditional hazard"))
+
+
+KINDS: dict[str, Callable[[Request], Pictures]] = {
+    "curves": hazard_curves,
+    "maps": hazard_maps,
+    "field": fields,
+    "regional": regional,
+    "consistency": map_consistency,
+    "conditional": conditional_maps,
+}

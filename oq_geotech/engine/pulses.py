@@ -1,0 +1,90 @@
+"""A job's directivity model, and the engine's ruptures as that model sees them."""
+
+import inspect
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from openquake.hazardlib import geo
+from openquake.hazardlib.source.rupture import BaseRupture
+
+from oq_geotech._common import suggest
+from oq_geotech._geometry import Plane, cartesian
+from oq_geotech.fields.directivity import Fault, Setting, set_out
+from oq_geotech.fields.shahi_baker_2011 import ShahiBaker2011
+
+_SURFACES = (geo.PlanarSurface, geo.SimpleFaultSurface, geo.ComplexFaultSurface)
+
+
+def model_of(oq: Any) -> ShahiBaker2011 | None:
+    options = oq.directivity_params
+    if not oq.directivity_model:
+        if options:
+            oq.raise_invalid(
+                "directivity_params needs directivity_model = ShahiBaker2011"
+            )
+        return None
+    known = list(inspect.signature(ShahiBaker2011).parameters)
+    try:
+        for key in options.keys() - known:
+            raise ValueError(f"{key} is unknown.{suggest(str(key), known)}")
+        return ShahiBaker2011(**options)
+    except ValueError as error:
+        oq.raise_invalid(f"directivity_params: {error}")
+        raise
+
+
+def periods_of(measures: Sequence[str]) -> dict[int, float]:
+    """The period of each spectral acceleration, by its position."""
+    return {m: float(s[3:-1]) for m, s in enumerate(measures) if s.startswith("SA(")}
+
+
+def check_ruptures(
+    oq: Any, ruptures: NDArray, measures: Sequence[str]
+) -> Iterator[str]:
+    """Refuse a surface without one top edge; yield what the user should know."""
+    if not (model := model_of(oq)):
+        return
+    if not (periods := periods_of(measures)):
+        oq.raise_invalid(
+            f"directivity_model acts on SA alone, and the job has only "
+            f"{', '.join(measures)}; list an SA, use a Bray model, or remove the key"
+        )
+    for code in np.unique(ruptures["code"]):
+        _, surface = BaseRupture.init()[code]
+        if surface not in _SURFACES:
+            mag = ruptures["mag"][ruptures["code"] == code][0]
+            oq.raise_invalid(
+                f"directivity_model cannot take a {surface.__name__}, which a rupture "
+                f"of magnitude {mag:.2f} has. Give it as a plane, or as a simple or "
+                "complex fault"
+            )
+    if others := [m for i, m in enumerate(measures) if i not in periods]:
+        yield f"directivity_model acts on SA alone, not on {', '.join(others)}"
+    yield from model.assumptions(
+        np.array(list(periods.values())), ruptures["mag"], ruptures["rake"]
+    )
+
+
+def setting_of(rupture: Any, ctx: Any, sites: Any) -> Setting:
+    """For the sites of a context, whose ids are positions in `sites`."""
+    surface, where = rupture.surface, rupture.hypocenter
+    if isinstance(surface, geo.PlanarSurface):
+        lons, lats = surface.corner_lons[:2], surface.corner_lats[:2]
+    else:
+        lons, lats = surface.mesh.lons[0], surface.mesh.lats[0]
+    edge = cartesian(lons, lats)
+    plane = Plane(edge)
+    fault = Fault(
+        plane(edge),
+        float(surface.get_top_edge_depth()),
+        float(surface.get_dip()),
+        float(surface.get_width()),
+    )
+    points = plane(cartesian(sites.lons[ctx.sids], sites.lats[ctx.sids]))
+    origin = plane(cartesian(where.x, where.y))
+    placed = set_out(fault, origin, float(where.z), points, ctx.rrup)
+    return Setting(
+        float(rupture.mag), float(rupture.rake), ctx.sids.astype(int), *placed
+    )

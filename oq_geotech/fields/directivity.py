@@ -1,0 +1,137 @@
+"""Where sites lie about a rupture, and the pulses that its events bring them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from oq_geotech._common import Array, Single
+from oq_geotech.fields.shahi_baker_2011 import (
+    PERIOD_SIGMA,
+    PERIOD_TERMS,
+    Geometry,
+    ShahiBaker2011,
+)
+
+# The top edge is followed through the points where it bends by more than this, in km.
+_STRAIGHT = 0.05
+
+
+def _corners(edge: NDArray) -> NDArray:
+    """The fewest of its points that follow a line (Douglas and Peucker)."""
+    chord = edge[-1] - edge[0]
+    beside = np.abs(((edge - edge[0]) * chord.conjugate()).imag)
+    if beside.max() <= _STRAIGHT * abs(chord):
+        return edge[[0, -1]]
+    bend = beside.argmax()
+    return np.r_[_corners(edge[: bend + 1])[:-1], _corners(edge[bend:])]
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A rupture that dips to the right of its top edge. Lengths are in km."""
+
+    #: East and north of the edge's points, (points, 2).
+    edge: Array
+    top: float
+    dip: float
+    width: float
+
+    def locate(self, points: Array) -> tuple[Array, Array, Array, float]:
+        """For points (n, 2), by the nearest part of the edge.
+
+        Returns how far along the edge its nearest point is, how far each lies past that
+        and to the right, and the edge's length.
+        """
+        corners = _corners(self.edge @ [1j, 1])
+        lengths = np.abs(np.diff(corners))
+        local = (
+            ((points @ [1j, 1])[:, None] - corners[:-1]) * lengths / np.diff(corners)
+        )
+        along = local.real.clip(0, lengths)
+        part = np.abs(local - along).argmin(1)
+        own = np.arange(len(points)), part
+        before = (np.cumsum(lengths) - lengths)[part]
+        past = np.abs(local.real - along)[own]
+        return before + along[own], past, local.imag[own], float(lengths.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """One rupture and the sites that it reaches, as the pulse model sees them."""
+
+    mag: float
+    rake: float
+    sites: NDArray[np.integer]
+    #: With `s` measured from the start of the top edge, not from the hypocentre.
+    geometry: Geometry
+    #: Where the hypocentre is along that edge, and how long the edge is.
+    start: float
+    length: float
+
+
+def set_out(
+    fault: Fault, hypocentre: Array, depth: float, points: Array, rrup: Array
+) -> tuple[Geometry, float, float]:
+    """The last three fields of a `Setting`, for sites (n, 2) at the surface."""
+    along, past, right, length = fault.locate(points)
+    cos, sin = np.cos(np.radians(fault.dip)), np.sin(np.radians(fault.dip))
+    down, origin = right * cos - fault.top * sin, (depth - fault.top) / sin
+    off_plane = np.abs(right * sin + fault.top * cos)
+    geometry = Geometry(
+        rrup,
+        np.hypot(past, right - right.clip(0, fault.width * cos)),
+        along,
+        np.abs(down.clip(0, fault.width) - origin),
+        np.degrees(np.arctan2(off_plane, np.abs(down - origin))),
+    )
+    single = Geometry._make(np.asarray(values, np.float32) for values in geometry)
+    return single, float(fault.locate(hypocentre[None])[0][0]), length
+
+
+def add_pulses(
+    model: ShahiBaker2011,
+    setting: Setting,
+    spectra: Mapping[float, tuple[Single, Single, Single]],
+    rng: np.random.Generator,
+) -> None:
+    """Change the mean and phi in `spectra`: by period, mean, tau and phi.
+
+    Those are (events, all sites). A pulse and its period are drawn for each event and
+    site apart, and serve all periods there.
+    """
+    events, at = len(next(iter(spectra.values()))[0]), setting.geometry
+    strike_slip, start = (
+        bool(model.is_strike_slip(setting.rake)),
+        np.float32(setting.start),
+    )
+    if model.draws_hypocentres:
+        at = at._replace(s=at.s - setting.length * rng.random((events, 1), np.float32))
+    else:
+        at = at._replace(s=at.s - start)
+    chance = model.shown(strike_slip) * model.any_pulse(
+        at._replace(s=np.abs(at.s)), strike_slip
+    )
+    event, site = np.nonzero(rng.random((events, len(at.rrup)), np.float32) < chance)
+    ln_pulse = PERIOD_TERMS[0] + PERIOD_TERMS[1] * setting.mag
+    pulse = np.exp(rng.normal(ln_pulse, PERIOD_SIGMA, len(event)))
+    near, pulsed = np.flatnonzero(at.rjb < 10), (event, setting.sites[site])
+    for period, (mean, tau, phi) in spectra.items():
+        means = mean[pulsed] + model.amplification(period, pulse)
+        phis = within_sigma(tau[pulsed], phi[pulsed], model.sigma_factor(period, pulse))
+        mean[:, setting.sites[near]] += model.deamplification(
+            period, setting.mag, at.rjb[near], strike_slip
+        )
+        if period > 1 and model.no_pulse_sigma_factor != 1:
+            own = np.s_[:, setting.sites[near]]
+            phi[own] = within_sigma(tau[own], phi[own], model.no_pulse_sigma_factor)
+        mean[pulsed], phi[pulsed] = means, phis
+
+
+def within_sigma(tau: NDArray, phi: NDArray, factor: Array | float) -> NDArray:
+    """Akkar and Cheng's equation 12: phi takes the whole change of the total sigma.
+
+    Where tau alone is more than the new total, phi is 0.
+    """
+    return np.sqrt((factor**2 * (tau**2 + phi**2) - tau**2).clip(0))

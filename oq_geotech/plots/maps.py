@@ -1,0 +1,94 @@
+"""Panels of values at sites."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import CenteredNorm, LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
+from scipy.spatial import cKDTree
+
+from oq_geotech._common import Array
+
+_SQUARE = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2
+_FEW_SITES = 40
+
+
+@dataclass(frozen=True)
+class Map:
+    """Maps with one `quantity` share their colours. Zero and NaN are grey."""
+
+    title: str
+    quantity: str
+    lons: Array
+    lats: Array
+    values: Array
+    #: Of each site's square, in degrees; by default as the sites are spaced.
+    sizes: Array | None = None
+    is_ratio: bool = False
+
+
+def _norm(maps: Sequence[Map]) -> Normalize:
+    values = np.concatenate([one.values for one in maps])
+    values = values[np.isfinite(values) & (values > 0)]
+    if not values.size:
+        return Normalize(0, 1)
+    if maps[0].is_ratio:
+        return CenteredNorm(1, max(np.abs(values - 1).max(), 0.01))
+    low, high = max(values.min(), values.max() / 1e4), values.max()
+    return LogNorm(low, high) if high > 5 * low else Normalize(0.99 * low, 1.01 * high)
+
+
+def draw(rows: Sequence[Sequence[Map]], title: str) -> Figure:
+    columns = max(map(len, rows))
+    size = max(4.6 * columns, 6.4), 3.7 * len(rows) + 0.6
+    figure = Figure(figsize=size, layout="constrained")
+    every = [one for row in rows for one in row]
+    for r, row in enumerate(rows):
+        for c, one in enumerate(row):
+            axes = figure.add_subplot(len(rows), columns, r * columns + c + 1)
+            lons = one.lons % 360 if np.ptp(one.lons) > 180 else one.lons
+            squeeze = max(np.cos(np.radians(one.lats.mean())), 0.05)
+            colours = colormaps["RdBu_r" if one.is_ratio else "viridis"]
+            shown: Any
+            style: dict[str, Any] = {
+                "cmap": colours.with_extremes(bad="0.88"),
+                "norm": _norm([m for m in every if m.quantity == one.quantity]),
+            }
+            values = np.ma.masked_where(~(one.values > 0), one.values)
+            points = np.c_[lons, one.lats]
+            if one.sizes is None and len(points) < _FEW_SITES:
+                shown = axes.scatter(
+                    lons, one.lats, 90, values, plotnonfinite=True, **style
+                )
+                axes.margins(0.15)
+            else:
+                if one.sizes is None:
+                    level = points * [squeeze, 1]
+                    spacing = np.median(cKDTree(level).query(level, [2])[0])
+                    corners = _SQUARE * [spacing / squeeze, spacing]
+                else:
+                    corners = _SQUARE * one.sizes[:, None, None]
+                squares = PolyCollection(
+                    points[:, None] + corners, array=values, **style
+                )
+                squares.set(edgecolor="face", linewidth=0.3, rasterized=True)
+                shown = axes.add_collection(squares)
+                axes.autoscale(tight=True)
+            axes.set_aspect(
+                1 / squeeze, "datalim" if len(points) < _FEW_SITES else "box"
+            )
+            axes.set(xlabel="Longitude", ylabel="Latitude")
+            axes.set_title(one.title, fontsize="medium", wrap=True)
+            axes.locator_params(nbins=5)
+            bar = figure.colorbar(shown, ax=axes, label=one.quantity, shrink=0.85)
+            if isinstance(style["norm"], LogNorm):
+                bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+                bar.ax.yaxis.set_major_formatter("{x:g}")
+                bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    figure.suptitle(title, wrap=True)
+    return figure
