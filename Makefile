@@ -29,11 +29,12 @@ test: $(VENV)/test-tools
 	$(BIN)/mypy
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
 
-benchmark: install
+benchmark: $(VENV)/test-tools
 	$(BIN)/python -m benchmarks.classical
 	$(BIN)/python -m benchmarks.fields
 	$(BIN)/python -m benchmarks.maps
 	$(BIN)/python -m benchmarks.near_fault
+	$(BIN)/python -m benchmarks.fourier
 
 install: $(VENV)/installed
 

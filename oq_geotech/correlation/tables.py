@@ -1,20 +1,13 @@
 """The published tables of the correlation models, and interpolation in period."""
 
-import csv
 import functools
-from importlib.resources import files
 
 import numpy as np
 
+from oq_geotech import _data
 from oq_geotech._common import Array
 
-
-@functools.cache
-def read_table(name: str) -> tuple[list[str], Array]:
-    """The first column of a file in ``data``, and the numbers in the others."""
-    text = files(__package__).joinpath("data", f"{name}.csv").read_text()
-    _, *rows = csv.reader(line for line in text.splitlines() if line[0] != "#")
-    return [row[0] for row in rows], np.array([row[1:] for row in rows], dtype=float)
+read_table = functools.partial(_data.read_table, "correlation")
 
 
 def read_matrices(name: str) -> tuple[Array, dict[str, Array]]:

@@ -20,7 +20,8 @@ from openquake.hazardlib.gsim.base import registry as gsim_registry
 
 from oq_geotech._common import suggest
 from oq_geotech.engine.branch import Branch, make_branch
-from oq_geotech.engine.seams import MODES
+from oq_geotech.engine.fas_gsim import StochasticFAS
+from oq_geotech.engine.seams import GDEM_MODES
 from oq_geotech.gdem.base import registry as gdem_registry
 from oq_geotech.gdem.trained import TrainedGDEM
 
@@ -63,7 +64,7 @@ class GdemAdapter(GMPE):
     def compute(self, ctx: numpy.recarray, *results: Any) -> None:
         raise TypeError(
             f"{type(self).__name__} is a displacement model and gives no shaking. "
-            f"Use it in a branch of its own, in {' or '.join(MODES)}"
+            f"Use it in a branch of its own, in {' or '.join(GDEM_MODES)}"
         )
 
 
@@ -109,7 +110,17 @@ def _parse(name: str, text: str) -> dict[str, Any]:
     if stray := set(document) - {name}:
         key = stray.pop()
         raise ValueError(f"[{key}] is outside the model; write [{name}.{key}]")
-    return dict(document[name])
+    return dict(_uniform(document[name]))
+
+
+def _uniform(value: Any) -> Any:
+    """The engine's TOML reader refuses an array of both whole and decimal numbers."""
+    if isinstance(value, dict):
+        return {key: _uniform(entry) for key, entry in value.items()}
+    if not isinstance(value, list):
+        return value
+    mixed = {type(entry) for entry in value} == {int, float}
+    return [float(entry) if mixed else _uniform(entry) for entry in value]
 
 
 def _data_files(table: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
@@ -166,9 +177,14 @@ def read_branch(original: Callable[..., Any], value: Any, basedir: str = "") -> 
     """The engine's ``valid.gsim``, which also knows the displacement models."""
     text = valid.to_toml(value)
     name = _model_name(text)
+    line = f" (line {value.lineno})" if getattr(value, "lineno", None) else ""
+    if (head := _NAME.match(text)) and head[1] == StochasticFAS.__name__:
+        try:
+            return original(toml.dumps({head[1]: _parse(head[1], text)}), basedir)
+        except ValueError as error:
+            raise ValueError(f"[{head[1]}]: {error}{line}") from error
     if name is None:
         return original(value, basedir)
-    line = f" (line {value.lineno})" if getattr(value, "lineno", None) else ""
     if name not in gdem_registry:
         try:
             return original(value, basedir)

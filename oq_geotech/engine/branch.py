@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from openquake.hazardlib.contexts import KNOWN_DISTANCES
 
 from oq_geotech._common import Array, number, suggest
 from oq_geotech.correlation.same_site import Pairs, correlation_matrix
+from oq_geotech.engine.fas_gsim import StochasticFAS, one_model, own_correlations
 from oq_geotech.engine.gsims import (
     ANY,
     check_measure,
@@ -30,6 +31,8 @@ YIELD_COLUMNS = ("yield_acceleration", "ky", "crit_accel")
 RUPTURE_PARAMETERS = frozenset(
     {"mag", "rake", "dip", "strike", "ztor", "zbot", "width", "hypo_depth"}
 )
+# Where one correlation matrix must serve all ruptures: a magnitude and a distance.
+_TYPICAL_EARTHQUAKE = 6.5, np.array([20.0])
 _KEYS = ("gsim", "correlation", "site_factors")
 
 
@@ -50,6 +53,14 @@ class Branch:
     def rupture_inputs(self) -> set[str]:
         """The model's inputs that come with the rupture rather than the site."""
         return set(self.model.inputs) & (RUPTURE_PARAMETERS | KNOWN_DISTANCES)
+
+    @property
+    def fourier_model(self) -> StochasticFAS | None:
+        """The one that gives all the model's measures, and so their correlation."""
+        measures = set(self.model.measures)
+        if any(set(pair) <= measures for pair in self.pairs):
+            return None
+        return one_model([self.gsim_for(measure) for measure in measures])
 
     def gsim_for(self, measure: str) -> Any:
         """The GSIM of a measure. Shaking curves fall back on the first measure's."""
@@ -191,4 +202,7 @@ def make_branch(cls: type[GDEM], table: Mapping[str, Any], basedir: str) -> Bran
     )
     for measure in model.measures:
         check_measure(branch.gsim_for(measure), measure)
+    if gsim := branch.fourier_model:
+        [(_, typical)] = own_correlations(gsim, model.measures, *_TYPICAL_EARTHQUAKE)
+        return replace(branch, correlation=typical)
     return branch

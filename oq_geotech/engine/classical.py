@@ -24,12 +24,12 @@ class ClassicalGeotechCalculator(ClassicalCalculator):
         oq, tree = self.oqparam, self.datastore["full_lt"].gsim_lt
         if self.datastore.parent:
             parents.check_parent(oq, self.datastore.parent, self.sitecol)
-        notes.warn(notes.on_models(oq, tree, self.sitecol, self._magnitudes))
+        notes.warn(
+            notes.on_models(
+                oq, tree, self.sitecol, notes.stored_magnitudes(self.datastore)
+            )
+        )
         notes.warn(self._notes_on_grid(tree))
-
-    def _magnitudes(self, trt: str) -> Array:
-        stored = self.datastore.get(f"source_mags/{trt}", ())
-        return np.array([float(mag) for mag in stored])
 
     def _notes_on_grid(self, tree: Any) -> Iterator[str]:
         oq = self.oqparam

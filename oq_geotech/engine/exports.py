@@ -13,6 +13,7 @@ from openquake.calculators.export.hazard import get_kkf
 from openquake.calculators.extract import get_sites
 
 from oq_geotech.engine import cells, conditional, failure, keys, storage
+from oq_geotech.engine.fas_calculator import SAMPLING_ERROR
 from oq_geotech.engine.field_outputs import FAILED_AREA, QUANTITIES, REGIONAL
 from oq_geotech.engine.map_outputs import CONSISTENCY, MAP_RATES, picture
 
@@ -156,11 +157,25 @@ def cell_table(ekey: Key, dstore: Any) -> list[str]:
     return [_write(dstore, cells.OUTPUT, "", table)]
 
 
+def sampling_error(ekey: Key, dstore: Any) -> list[str]:
+    """Export the standard error of the mean annual rate, a file a measure."""
+    storage.check_format(dstore)
+    paths = []
+    for m, (measure, levels) in enumerate(dstore["oqparam"].imtls.items()):
+        names = [f"error-{level:.5e}" for level in levels]
+        errors = pd.DataFrame(dstore[SAMPLING_ERROR][:, m], columns=names)
+        paths.append(
+            _write(dstore, SAMPLING_ERROR, measure, _by_site(dstore, 1).join(errors))
+        )
+    return paths
+
+
 #: Each output's exporter, and its name in the engine's list of outputs.
 OUTPUTS: dict[str, tuple[Callable[[Key, Any], list[str]], str]] = {
     failure.OUTPUT: (failure_probability, "Probability of Ground Failure"),
     REGIONAL: (regional_hazard, "Regional Hazard"),
     FAILED_AREA: (failed_area, "Failed Area By Event"),
+    SAMPLING_ERROR: (sampling_error, "Sampling Error of the Mean Rates"),
     cells.OUTPUT: (cell_table, "Coarse and Fine Cells"),
     conditional.OUTPUT: (conditional_hazard, "Conditional Hazard"),
     MAP_RATES: (map_rates, "Annual Rates of the Weighted Maps"),

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from openquake.hazardlib.calc.filters import SourceFilter, split_source
 from openquake.hazardlib.calc.stochastic import get_rup_array
 from openquake.hazardlib.geo.surface import MultiSurface
-from openquake.hazardlib.source.base import is_poissonian
 from openquake.hazardlib.source.rupture import (
     EBRupture,
     ParametricProbabilisticRupture,
@@ -21,6 +20,7 @@ from openquake.hazardlib.tom import PoissonTOM
 from oq_geotech._common import Array
 from oq_geotech.engine.analytic import Analytic
 from oq_geotech.engine.drawer import context_maker, contexts, numbered
+from oq_geotech.engine.poisson import first_not_poisson
 from oq_geotech.engine.seams import TRT_SHIFT
 from oq_geotech.engine.tasks import in_order
 from oq_geotech.hazard.targets import GRID_SIZE
@@ -42,22 +42,13 @@ _RUPTURES_AT_ONCE = 200
 
 
 def check_poisson(oq: Any, csm: Any) -> None:
-    for group in csm.src_groups:
-        for source in group:
-            model = getattr(source, "temporal_occurrence_model", PoissonTOM(1))
-            if (
-                group.atomic
-                or not is_poissonian(source)
-                or type(model) is not PoissonTOM
-            ):
-                mend = "use event_sampling = catalogue"
-                if source.code == b"F" and not group.atomic:
-                    mend = f"set infer_occur_rates = true, or {mend}"
-                oq.raise_invalid(
-                    f"the source {source.source_id} is not Poisson (it is clustered, "
-                    "mutually exclusive or given by probabilities), so it has no rate "
-                    f"to share among weighted maps; {mend}"
-                )
+    if (source := first_not_poisson(csm)) is not None:
+        mend = "set infer_occur_rates = true, or " * (source.code == b"F")
+        oq.raise_invalid(
+            f"the source {source.source_id} is not Poisson (it is clustered, mutually "
+            "exclusive or given by probabilities), so it has no rate to share among "
+            f"weighted maps; {mend}use event_sampling = catalogue"
+        )
 
 
 class _FaultSlice:

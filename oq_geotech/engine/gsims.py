@@ -12,6 +12,7 @@ from openquake.hazardlib.gsim.base import CoeffsTable, registry
 from oq_geotech._common import suggest
 from oq_geotech.correlation import akkar_sandikkaya_ay_2014
 from oq_geotech.correlation.same_site import default_correlation
+from oq_geotech.engine.fas_gsim import StochasticFAS
 from oq_geotech.gdem import base as gdems
 
 #: The key of a GSIM that serves every measure.
@@ -169,6 +170,8 @@ def check_measure(gsim: Any, measure: str) -> None:
             )
         if wanted.name != "SA":
             continue
+        if isinstance(layer, StochasticFAS):
+            layer.model.period(measure)
         for attribute in dir(layer):
             table = getattr(layer, attribute, None)
             if isinstance(table, CoeffsTable) and table.sa_coeffs:

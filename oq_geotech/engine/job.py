@@ -11,6 +11,7 @@ from oq_geotech.engine import (
     cells,
     conditional,
     keys,
+    notes,
     pulses,
     residuals,
     weighted_guard,
@@ -18,7 +19,15 @@ from oq_geotech.engine import (
 from oq_geotech.engine.adapter import FILES_INPUT, GdemAdapter
 from oq_geotech.engine.branch import Branch
 from oq_geotech.engine.gsims import check_lognormal, check_measure
-from oq_geotech.engine.seams import CLASSICAL, EVENT_BASED, FIELD_MODES, MODES, SCENARIO
+from oq_geotech.engine.seams import (
+    CLASSICAL,
+    EVENT_BASED,
+    FAS,
+    FIELD_MODES,
+    MODES,
+    SCENARIO,
+)
+from oq_geotech.fas.methods import PUBLISHED
 from oq_geotech.gdem.base import DISPLACEMENTS
 from oq_geotech.hazard.displacement import has_fast_form
 from oq_geotech.hazard.grid import Grid, count_points
@@ -42,6 +51,7 @@ _REFUSED_KEYS = {
     "poes": ((SCENARIO,), "a scenario gives curves, but no maps"),
 }
 _REQUIRED_KEYS = {
+    FAS: ("investigation_time", "truncation_level", "maximum_distance"),
     CLASSICAL: ("investigation_time", "truncation_level", "maximum_distance"),
     EVENT_BASED: ("investigation_time", "truncation_level", "maximum_distance"),
     SCENARIO: (
@@ -73,6 +83,11 @@ def _check_levels(oq: Any) -> None:
         oq.raise_invalid(
             f"{mode} needs levels of {', '.join(DISPLACEMENTS[:-1])} or "
             f"{DISPLACEMENTS[-1]}, in metres, such as {_LEVELS}"
+        )
+    if mode == FAS and (keys.displacements(oq) or not keys.has_levels(oq)):
+        oq.raise_invalid(
+            f"{mode} needs levels, and of shaking alone. For displacement use "
+            f"{CLASSICAL}, with StochasticFAS as a model's gsim"
         )
     if not keys.has_levels(oq):
         for key in ("area_ratios", "poes"):
@@ -136,6 +151,13 @@ def check_job(original: Callable[..., Any], oq: Any) -> Any:
     correlated = residuals.prepare_model(oq)
     if mode in MODES:
         _check_keys(oq)
+    if mode == FAS and oq.fas_method == PUBLISHED:
+        if oq.ps_grid_spacing or oq.hazard_calculation_id:
+            oq.raise_invalid(
+                f"fas_method = {PUBLISHED} takes each source whole; run it without "
+                "ps_grid_spacing and --hc"
+            )
+        oq.split_sources = False
     if mode == EVENT_BASED:
         weighted_guard.check_keys(oq)
     weighted_guard.check_files(oq)
@@ -222,7 +244,9 @@ def check_gsims(original: Callable[..., Any], oq: Any, gsims: Sequence[Any]) -> 
     files = [str(f) for gsim in gsims for f in getattr(gsim, "files", {}).values()]
     if models and files and "gsim_logic_tree" not in oq.inputs:
         oq.inputs[FILES_INPUT] = files
-    if oq.calculation_mode in MODES:
+    if oq.calculation_mode not in (*MODES, "preclassical"):
+        notes.warn(n for gsim in gsims for n in notes.on_fourier(oq, gsim))
+    if oq.calculation_mode in MODES and not (models and oq.calculation_mode == FAS):
         if not any(isinstance(gsim, valid.FromFile) for gsim in gsims):
             check_branch_set(oq, gsims)
     elif models and oq.calculation_mode == "preclassical":

@@ -8,7 +8,8 @@ from openquake.hazardlib import valid
 
 from oq_geotech._common import number, whole_number
 from oq_geotech.engine.gsims import SAME_SITE_MODELS, measure_name, read_pairs
-from oq_geotech.engine.seams import CLASSICAL, EVENT_BASED, FIELD_MODES, MODES
+from oq_geotech.engine.seams import CLASSICAL, EVENT_BASED, FAS, FIELD_MODES, MODES
+from oq_geotech.fas.methods import METHODS
 from oq_geotech.gdem.base import DISPLACEMENTS
 from oq_geotech.hazard.grid import Grid
 from oq_geotech.hazard.regional import ALL, ANY
@@ -141,6 +142,8 @@ KEYS = (
         "gdem_integrator": Key(valid.Choice("fast", "grid"), "fast", (CLASSICAL,)),
         "gdem_grid_limits": Key(grid_limits, [Grid.lower, Grid.upper], (CLASSICAL,)),
         "gdem_grid_step": Key(grid_step, Grid.step, (CLASSICAL,)),
+        "fas_method": Key(valid.Choice(*METHODS), METHODS[0], (FAS,)),
+        "fas_samples": Key(count, 2**12, (FAS,)),
         "area_ratios": Key(area_ratios, [], FIELD_MODES),
         "displacement_correlation_range": Key(correlation_range, 10.0, FIELD_MODES),
         "between_event_correlation": Key(measure_pairs, {}, FIELD_MODES),

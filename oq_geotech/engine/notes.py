@@ -1,7 +1,7 @@
 """What the log tells the user about a job's models, sites and magnitudes."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,8 @@ from oq_geotech._common import Array
 from oq_geotech.engine import keys, residuals
 from oq_geotech.engine.adapter import GdemAdapter
 from oq_geotech.engine.cells import coarse_of, is_multiscale
-from oq_geotech.engine.seams import CLASSICAL, EVENT_BASED
+from oq_geotech.engine.fas_gsim import StochasticFAS
+from oq_geotech.engine.seams import CLASSICAL, EVENT_BASED, FAS
 from oq_geotech.engine.site_tables import columns_of
 from oq_geotech.gdem.base import assumption_notes, range_notes
 
@@ -39,6 +40,33 @@ def _unused_keys(oq: Any, adapter: GdemAdapter) -> Iterator[str]:
             yield unused
 
 
+def stored_magnitudes(dstore: Any) -> Callable[[str], Array]:
+    """By tectonic region, those of a classical calculation's sources."""
+    return lambda trt: np.array(
+        [float(m) for m in dstore.get(f"source_mags/{trt}", ())]
+    )
+
+
+def on_fourier(
+    oq: Any, gsim: Any, measures: Sequence[str] = (), mags: Any = (), trt: str = ""
+) -> Iterator[str]:
+    if not isinstance(gsim, StochasticFAS):
+        return
+    farthest = oq.maximum_distance(trt).y.max() if trt else 0
+    yield from gsim.model.notes(measures, np.array(mags), farthest)
+    if not any(variable.is_random for variable in gsim.model.variables):
+        yield (
+            "StochasticFAS has no random parameter here, so its shaking has no scatter "
+            "and the hazard is too low; write one like "
+            "stress_drop = {mean = 250, std = 90}"
+        )
+    elif oq.calculation_mode != FAS:
+        yield (
+            f"Outside {FAS}, StochasticFAS is taken as lognormal. That leaves out its "
+            "skewness, which matters for rare shaking"
+        )
+
+
 def on_models(
     oq: Any, tree: Any, sitecol: Any, magnitudes: Callable[[str], Array]
 ) -> Iterator[str]:
@@ -46,6 +74,9 @@ def on_models(
     table = columns_of(sitecol)
     for trt, gsims in tree.values.items():
         mags = magnitudes(trt)
+        for gsim in gsims:
+            for measure, one in residuals.gsims_by_measure(oq, gsim).items():
+                yield from on_fourier(oq, one, [measure], mags, trt)
         for adapter in (gsim for gsim in gsims if isinstance(gsim, GdemAdapter)):
             model = adapter.branch.model
             yield from assumption_notes(model)

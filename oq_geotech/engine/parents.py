@@ -13,9 +13,9 @@ from openquake.calculators import base
 from openquake.commonlib import readinput
 from openquake.hazardlib import valid
 
-from oq_geotech.engine import failure, job, keys, storage
+from oq_geotech.engine import job, keys, storage
 from oq_geotech.engine.adapter import FILES_INPUT
-from oq_geotech.engine.seams import CLASSICAL
+from oq_geotech.engine.seams import CLASSICAL, FAS
 from oq_geotech.engine.site_tables import columns_of
 
 _SOURCE_KEYS = (
@@ -36,7 +36,7 @@ _RATE_KEYS = (
     "pointsource_distance",
     "shift_hypo",
     "truncation_level",
-    *(name for name, key in keys.KEYS.items() if CLASSICAL in key.modes),
+    *(name for name, key in keys.KEYS.items() if {CLASSICAL, FAS} & {*key.modes}),
 )
 
 
@@ -72,10 +72,10 @@ def _differences(oq: Any, parent: Any, sitecol: Any) -> Iterator[str]:
         for gsims in tree.values.values():
             job.check_branch_set(oq, gsims)
     compared = [*_SOURCE_KEYS]
-    if oq.calculation_mode == CLASSICAL:
+    if oq.calculation_mode in (CLASSICAL, FAS):
         if _site_bytes(sitecol) != _site_bytes(parent["sitecol"]):
             yield "sites"
-        if failure.RATES in parent:
+        if earlier.calculation_mode != "preclassical":
             compared += _RATE_KEYS
             if np.array_equal(list(oq.imtls), list(earlier.imtls)):
                 base.check_imtls(oq.imtls, earlier.imtls)

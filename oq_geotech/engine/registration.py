@@ -28,6 +28,7 @@ from oq_geotech.engine import (
     weights,
 )
 from oq_geotech.engine.classical import ClassicalGeotechCalculator
+from oq_geotech.engine.fas_calculator import FasCalculator
 from oq_geotech.engine.field_calculator import FieldCalculator
 
 _SITE_COLUMNS = {
@@ -82,6 +83,7 @@ def register() -> None:
         setattr(correlation, f"{name}CorrelationModel", model)
 
     base.calculators.add(seams.CLASSICAL)(ClassicalGeotechCalculator)
+    base.calculators.add(seams.FAS)(FasCalculator)
     base.calculators.add(*seams.FIELD_MODES)(FieldCalculator)
     for mode in ("event_based_damage", "event_based_risk"):  # and their scenario forms
         base.calculators[mode].accept_precalc.extend(seams.FIELD_MODES)

@@ -17,7 +17,9 @@ CLASSICAL = "classical_geotech"
 EVENT_BASED = "event_based_geotech"
 SCENARIO = "scenario_geotech"
 FIELD_MODES = (EVENT_BASED, SCENARIO)
-MODES = (CLASSICAL, *FIELD_MODES)
+GDEM_MODES = (CLASSICAL, *FIELD_MODES)
+FAS = "classical_fas"
+MODES = (*GDEM_MODES, FAS)
 
 #: The engine packs the tectonic region into its trt_smr above this bit.
 TRT_SHIFT = 24

@@ -1,5 +1,6 @@
 """Evaluates GSIMs, each once for all the measures that are asked of it."""
 
+import copy
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -10,6 +11,8 @@ from openquake.baselib.general import DictArray
 
 from oq_geotech._common import Array
 from oq_geotech.engine.branch import Branch
+from oq_geotech.engine.fas_gsim import own_correlations
+from oq_geotech.hazard.integrator import Block, Integrator
 from oq_geotech.hazard.shaking import LEAST_SIGMA, Shaking
 
 # No published GSIM comes near this, in natural logarithms.
@@ -46,6 +49,21 @@ def pairs_of(
         [shaking[branch.gsim_for(m), m][:2] for m in branch.model.measures], axis=1
     )
     return Shaking(mean, sigma.clip(LEAST_SIGMA), inputs)
+
+
+def branch_blocks(
+    branch: Branch, integrator: Integrator, pairs: Shaking, ctx: Any
+) -> Iterator[Block]:
+    """The integrator's, but a Fourier model has its own correlation for each pair."""
+    if not (gsim := branch.fourier_model):
+        yield from integrator.blocks(pairs)
+        return
+    at = float(ctx.mag[0]), ctx[gsim.model.path.measured]
+    for rows, matrix in own_correlations(gsim, branch.model.measures, *at):
+        own = copy.copy(integrator)
+        own.correlation = matrix
+        for some, chances in own.blocks(pairs.take(rows)):
+            yield rows[some], chances
 
 
 def _check(gsim: Any, values: Array, ctx: Any) -> None:

@@ -98,6 +98,29 @@ def sum_truncated_tails(
 
 
 @compiled
+def skewed_tails(
+    ln_levels: Single, mean: Single, sigma: Single, skewness: Single, bound: np.float32
+) -> Single:
+    """`oq_geotech.fas.moments.three_parameter_tail`, (levels, pairs).
+
+    Its normal variable is truncated at +-`bound`.
+    """
+    chances = np.empty((len(ln_levels), len(mean)), np.float32)
+    precision, half = _ONE / sigma, skewness * skewness * np.float32(0.5)
+    root, cut = np.sqrt(np.float32(9) - half), normal_tail(bound)
+    scale = _ONE / (_ONE - cut - cut)
+    for level, ln_level in enumerate(ln_levels):
+        for i in range(len(mean)):
+            x = np.float32(6) * (ln_level - mean[i]) * precision[i]
+            inside = np.float32(9) + half[i] + skewness[i] * x
+            u = (skewness[i] + x) / (np.sqrt(max(inside, _ZERO)) + root[i])
+            tail = min(max((normal_tail(u) - cut) * scale, _ZERO), _ONE)
+            beyond = _ONE if x < _ZERO else _ZERO
+            chances[level, i] = tail if inside >= _ZERO and u < bound else beyond
+    return chances
+
+
+@compiled
 def _normal_mass(low: float, high: float) -> float:
     return (math.erfc(low / math.sqrt(2)) - math.erfc(high / math.sqrt(2))) / 2
 
