@@ -35,6 +35,7 @@ benchmark: $(VENV)/test-tools
 	$(BIN)/python -m benchmarks.maps
 	$(BIN)/python -m benchmarks.near_fault
 	$(BIN)/python -m benchmarks.fourier
+	$(BIN)/python -m benchmarks.study
 
 install: $(VENV)/installed
 

@@ -10,7 +10,15 @@ from functools import partial
 import numpy as np
 from pyrvt.motions import SourceTheoryMotion
 
-from benchmarks.harness import DEMOS, GSIM, OQ, calculation_time, main, run
+from benchmarks.harness import (
+    DEMOS,
+    GSIM,
+    OQ,
+    calculation_time,
+    main,
+    run,
+    upgrade_database,
+)
 from oq_geotech.fas import StochasticFAS, exceedance
 
 AREA = """<nrml xmlns="http://openquake.org/xmlns/nrml/0.5"
@@ -95,10 +103,9 @@ def area_map(scratch):
         wall, peak, _ = run([*OQ, scratch / "job.ini"], scratch)
         figures.append(np.array([wall, peak, alone]))
         print(f"{mode:14}{wall:8.1f} s{peak:8.0f} MB{alone:8.1f} s alone")
-    print(
-        f"{'ratio':14}{''.join(f'{r:10.2f}' for r in figures[1] / figures[0])}    target: 1.5"
-    )
+    ratios = "".join(f"{r:10.2f}" for r in figures[1] / figures[0])
+    print(f"{'ratio':14}{ratios}    target: 1.5")
 
 
 if __name__ == "__main__":
-    main(__doc__, [peaks, examples, area_map])
+    main(__doc__, [peaks, examples, area_map], upgrade_database)

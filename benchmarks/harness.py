@@ -70,20 +70,24 @@ def write_sites(folder, **columns):
     )
 
 
-def write_tree(folder, models):
-    """A branch for each displacement model; without any, for the GSIM alone."""
-    texts = [f'[{name}]\ngsim = "{GSIM}"' for name in models] or [GSIM]
+def tree_xml(texts, kind="gmpeModel"):
+    """A logic tree of equally likely branches."""
     branches = "".join(
         f'<logicTreeBranch branchID="b{i}"><uncertaintyModel>{text}</uncertaintyModel>'
         f"<uncertaintyWeight>{1 / len(texts)}</uncertaintyWeight></logicTreeBranch>"
         for i, text in enumerate(texts)
     )
-    tree = (
-        '<logicTree logicTreeID="lt"><logicTreeBranchSet uncertaintyType="gmpeModel" '
-        'branchSetID="bs" applyToTectonicRegionType="Active Shallow Crust">'
-        f"{branches}</logicTreeBranchSet></logicTree>"
+    region = 'applyToTectonicRegionType="Active Shallow Crust"' * (kind == "gmpeModel")
+    return _NRML.format(
+        f'<logicTree logicTreeID="lt"><logicTreeBranchSet uncertaintyType="{kind}" '
+        f'branchSetID="bs" {region}>{branches}</logicTreeBranchSet></logicTree>'
     )
-    (folder / "tree.xml").write_text(_NRML.format(tree))
+
+
+def write_tree(folder, models):
+    """A branch for each displacement model; without any, for the GSIM alone."""
+    texts = [f'[{name}]\ngsim = "{GSIM}"' for name in models] or [GSIM]
+    (folder / "tree.xml").write_text(tree_xml(texts))
 
 
 def run(command, scratch):
@@ -110,6 +114,10 @@ def run(command, scratch):
     if process.returncode:
         sys.exit(log.read_text())
     return time.perf_counter() - start, peak / 2**20, log.read_text()
+
+
+def upgrade_database(scratch):
+    run([*OQ[:-1], "--upgrade-db", "--yes"], scratch)
 
 
 def calculation_time(job, warm_up, scratch):

@@ -185,7 +185,7 @@ def test_weighted_maps(database, tmp_path, name):
         "event_sampling": "importance",
         "number_of_maps": 200,
         "number_of_candidate_maps": 1000,
-        "location_strata": 2,
+        "location_strata": 4,
     }
     if name in NOT_POISSON:
         with pytest.raises(Exception, match="is not Poisson"):

@@ -9,7 +9,17 @@ from typing import Any
 from oq_geotech._common import suggest
 
 # Those of oq_geotech.engine.pictures, which is too slow to import for --help.
-KINDS = ("curves", "maps", "field", "regional", "consistency", "conditional")
+KINDS = (
+    "curves",
+    "maps",
+    "field",
+    "regional",
+    "consistency",
+    "conditional",
+    "tornado",
+    "disaggregation",
+    "design",
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,6 +49,7 @@ def run(
     **choices: Any,
 ) -> None:
     from oq_geotech.engine import pictures
+    from oq_geotech.engine.request import Request
     from oq_geotech.engine.stored import Stored
 
     with contextlib.ExitStack() as stack:
@@ -48,7 +59,7 @@ def run(
         known = [measure for one in stored for measure in one.oq.imtls]
         for measure in set(choices["measures"] or ()) - set(known):
             raise ValueError(f"there is no measure {measure}.{suggest(measure, known)}")
-        request, drawn = pictures.Request(stored, **choices), set()
+        request, drawn = Request(stored, **choices), set()
         name = name or "_".join(str(one.id) for one in stored)
         for kind in kinds or KINDS:
             for subject, figure in pictures.KINDS[kind](request):

@@ -19,8 +19,9 @@ from openquake.hazardlib.gsim.base import GMPE, MetaGSIM
 from openquake.hazardlib.gsim.base import registry as gsim_registry
 
 from oq_geotech._common import suggest
-from oq_geotech.engine.branch import Branch, make_branch
+from oq_geotech.engine.branch import Branch, make_branch, served
 from oq_geotech.engine.fas_gsim import StochasticFAS
+from oq_geotech.engine.gsims import read_gsims
 from oq_geotech.engine.seams import GDEM_MODES
 from oq_geotech.gdem.base import registry as gdem_registry
 from oq_geotech.gdem.trained import TrainedGDEM
@@ -99,7 +100,7 @@ def _model_name(text: str) -> str | None:
     return match[1]
 
 
-def _parse(name: str, text: str) -> dict[str, Any]:
+def parse(name: str, text: str) -> dict[str, Any]:
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -131,34 +132,71 @@ def _data_files(table: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             yield key, value
 
 
-def _make_adapter(name: str, text: str, basedir: str) -> GdemAdapter:
-    table = _parse(name, text)
+def displacement_model(text: str) -> str:
+    """The name at the head of a branch, which must be that of a displacement model."""
+    name = _model_name(text)
+    if name not in gdem_registry:
+        shown = text.partition("]")[0].strip("[ \n")
+        models = [one for one in gdem_registry if not one.startswith("_")]
+        raise ValueError(
+            f"{shown} is not a displacement model.{suggest(shown, models)}"
+        )
+    return str(name)
+
+
+def _is_within(path: Any) -> bool:
+    plain = isinstance(path, str) and not os.path.isabs(path) and ":" not in path
+    return plain and ".." not in Path(path).parts
+
+
+def read_model(
+    name: str, table: Mapping[str, Any], basedir: str, confined: bool = False
+) -> tuple[Branch, dict[str, Path]]:
+    """A branch that has no GSIMs yet, and its data files.
+
+    A trained model's file is always `confined` to `basedir`: it is written out again,
+    under its name, whenever the datastore is read.
+    """
     cls, arguments = gdem_registry[name], dict(table)
-    if issubclass(cls, TrainedGDEM) and "model_file" in table:
-        path = table["model_file"]
-        if (
-            not isinstance(path, str)
-            or os.path.isabs(path)
-            or ":" in path
-            or ".." in Path(path).parts
-        ):
+    trained = issubclass(cls, TrainedGDEM)
+    files = {}
+    for key, path in _data_files(table if trained else {"gsim": table.get("gsim")}):
+        if (trained or confined) and not _is_within(path):
             raise ValueError(
-                f"model_file is {path!r}; it must be a path relative to the logic "
-                "tree, in its folder or below"
+                f"{key} is {path!r}; it must be a path relative to the logic tree, in "
+                "its folder or below"
             )
-        # The engine stores the file that it finds under this key.
-        arguments["model_file"] = os.path.join(basedir, path)
-    branch = make_branch(cls, arguments, basedir)
-    adapter = _blank_adapter(name)
-    adapter.branch, adapter.kwargs = branch, arguments
-    adapter._toml = toml.dumps({name: table}).strip()
-    with_files = table if issubclass(cls, TrainedGDEM) else {"gsim": table["gsim"]}
-    adapter.files = {
-        f"{key}:{path}": Path(basedir, path) for key, path in _data_files(with_files)
-    }
-    adapter.digests = [
-        hashlib.sha256(path.read_bytes()).hexdigest() for path in adapter.files.values()
-    ]
+        files[f"{key}:{path}"] = Path(basedir, path)
+        if key in arguments:
+            arguments[key] = os.path.join(basedir, path)
+    return make_branch(cls, arguments), files
+
+
+def digest(files: Mapping[str, Path]) -> list[str]:
+    return [hashlib.sha256(path.read_bytes()).hexdigest() for path in files.values()]
+
+
+def _make_adapter(name: str, text: str, basedir: str) -> GdemAdapter:
+    table = parse(name, text)
+    branch, files = read_model(name, table, basedir)
+    if "gsim" not in table:
+        raise ValueError(
+            'it names no GSIM. Below the name in brackets, add a line gsim = "..."'
+        )
+    branch = served(branch, read_gsims(table["gsim"], basedir))
+    return wrap(branch, table, files, digest(files))
+
+
+def wrap(
+    branch: Branch, table: dict[str, Any], files: dict[str, Path], digests: list[str]
+) -> GdemAdapter:
+    """`table` is how the branch was written, and tells it from any other."""
+    adapter = _blank_adapter(branch.name)
+    adapter.branch, adapter.files, adapter.digests = branch, files, digests
+    # The engine stores the files that it finds under the table's own keys.
+    paths = {key.partition(":")[0]: str(path) for key, path in files.items()}
+    adapter.kwargs = {key: paths.get(key, value) for key, value in table.items()}
+    adapter._toml = toml.dumps({branch.name: table}).strip()
     needs = simple_cmaker(list(branch.gsims.values()), ["PGA"])
     distances = branch.rupture_inputs & KNOWN_DISTANCES
     adapter.REQUIRES_DISTANCES = frozenset(needs.REQUIRES_DISTANCES | distances)
@@ -180,7 +218,7 @@ def read_branch(original: Callable[..., Any], value: Any, basedir: str = "") -> 
     line = f" (line {value.lineno})" if getattr(value, "lineno", None) else ""
     if (head := _NAME.match(text)) and head[1] == StochasticFAS.__name__:
         try:
-            return original(toml.dumps({head[1]: _parse(head[1], text)}), basedir)
+            return original(toml.dumps({head[1]: parse(head[1], text)}), basedir)
         except ValueError as error:
             raise ValueError(f"[{head[1]}]: {error}{line}") from error
     if name is None:
@@ -203,7 +241,7 @@ def list_files(original: Callable[..., Any], text: str) -> Any:
     name = _model_name(text)
     if name not in gdem_registry:
         return original(text)
-    return [path for _, path in _data_files(_parse(name, text.strip()))]
+    return [path for _, path in _data_files(parse(name, text.strip()))]
 
 
 def store_files(original: Callable[..., Any], tree: Any) -> Any:

@@ -12,7 +12,7 @@ from oq_geotech.engine import keys, residuals
 from oq_geotech.engine.adapter import GdemAdapter
 from oq_geotech.engine.shaking import GsimEvaluator, as_records, by_magnitude, pairs_of
 from oq_geotech.engine.site_tables import columns_of
-from oq_geotech.hazard import kernels
+from oq_geotech.hazard import kernels, uncertain_yield
 from oq_geotech.hazard.displacement import make_integrator
 from oq_geotech.hazard.shaking import LEAST_SIGMA
 from oq_geotech.hazard.targets import level_grid
@@ -77,7 +77,7 @@ class Analytic:
             if g in self._models:
                 branch, integrator, site_inputs = self._models[g]
                 pairs = pairs_of(branch, ctx, shaking, site_inputs, ctx.sids)
-                for rows, chances in integrator.blocks(pairs):
+                for rows, chances in uncertain_yield.integrate(integrator, pairs):
                     yield g, measures.index(branch.model.output), rows, chances[1:]
 
     def add_rates(

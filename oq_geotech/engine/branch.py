@@ -17,7 +17,6 @@ from oq_geotech.engine.gsims import (
     check_measure,
     default_pair,
     measure_name,
-    read_gsims,
     read_pairs,
 )
 from oq_geotech.gdem.base import DISPLACEMENTS, GDEM
@@ -25,7 +24,8 @@ from oq_geotech.gdem.infinite_slope import (
     STRENGTH_COLUMNS,
     infinite_slope_yield_acceleration,
 )
-from oq_geotech.gdem.inputs import QUANTITIES, Category, Inputs, read
+from oq_geotech.gdem.inputs import QUANTITIES, BadValues, Category, Inputs, read
+from oq_geotech.hazard.uncertain_yield import MEDIAN, SIGMA
 
 YIELD_COLUMNS = ("yield_acceleration", "ky", "crit_accel")
 RUPTURE_PARAMETERS = frozenset(
@@ -33,7 +33,7 @@ RUPTURE_PARAMETERS = frozenset(
 )
 # Where one correlation matrix must serve all ruptures: a magnitude and a distance.
 _TYPICAL_EARTHQUAKE = 6.5, np.array([20.0])
-_KEYS = ("gsim", "correlation", "site_factors")
+_KEYS = ("gsim", "correlation", "site_factors", "site_values")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +44,8 @@ class Branch:
     site_factors: Mapping[str, float]
     #: The correlations as they were given, for these measures or others.
     pairs: Pairs
+    #: Numbers or classes that stand for a column, at every site.
+    site_values: Mapping[str, Any]
 
     @property
     def name(self) -> str:
@@ -77,6 +79,9 @@ class Branch:
 
     def site_columns(self, available: Collection[str]) -> dict[str, tuple[str, ...]]:
         """For each of the model's site inputs, the columns that it comes from."""
+        if MEDIAN in self.site_values:
+            available = set(available) - set(YIELD_COLUMNS)
+        available = {*available, *self.site_values}
         sources: dict[str, tuple[str, ...]] = {name: (name,) for name in available}
         given = tuple(name for name in YIELD_COLUMNS if name in available)
         if len(given) > 1:
@@ -89,6 +94,8 @@ class Branch:
                 columns[name] = sources[name]
             elif name not in self.rupture_inputs:
                 raise ValueError(self._missing(name, available))
+        if MEDIAN in columns and SIGMA in available:
+            columns[SIGMA] = (SIGMA,)
         self._check_factors(columns)
         return columns
 
@@ -106,6 +113,11 @@ class Branch:
 
     def _check_factors(self, columns: Mapping[str, tuple[str, ...]]) -> None:
         used = {*columns, *(c for group in columns.values() for c in group)}
+        for name in self.site_values.keys() - used:
+            raise ValueError(
+                f"site_values.{name} would have no effect on {self.name}. With these "
+                f"sites it reads: {', '.join(sorted(used))}.{suggest(name, used)}"
+            )
         scalable = sorted(
             name
             for name in used - set(YIELD_COLUMNS[1:])
@@ -127,8 +139,10 @@ class Branch:
             factor = self.site_factors.get(name)
             return values if factor is None else read(name, factor * values)
 
-        inputs = {}
-        for name, columns in self.site_columns(table).items():
+        inputs, sources = {}, self.site_columns(table)
+        count = len(next(iter(table.values())))
+        table = {**table, **{k: np.full(count, v) for k, v in self.site_values.items()}}
+        for name, columns in sources.items():
             if columns == STRENGTH_COLUMNS:
                 strength = {column: scaled(column, table[column]) for column in columns}
                 raw = infinite_slope_yield_acceleration(**strength)
@@ -169,40 +183,54 @@ def _make_model(cls: type[GDEM], arguments: dict[str, Any]) -> GDEM:
     return model
 
 
-def make_branch(cls: type[GDEM], table: Mapping[str, Any], basedir: str) -> Branch:
-    """Build and check a branch from its TOML table; files are relative to `basedir`."""
-    model = _make_model(cls, {k: v for k, v in table.items() if k not in _KEYS})
-    if "gsim" not in table:
+def _by_column(table: Mapping[str, Any], key: str) -> dict[str, Any]:
+    given, found = table.get(key, {}), {}
+    if not isinstance(given, dict):
         raise ValueError(
-            'it names no GSIM. Below the name in brackets, add a line gsim = "..."'
+            f"{key} is {given!r}; write it like {key}.yield_acceleration = 0.8"
         )
+    for column, value in given.items():
+        name = YIELD_COLUMNS[0] if column in YIELD_COLUMNS else column
+        if name in found:
+            raise ValueError(
+                f"{key} {'scales' if 'factors' in key else 'sets'} {name} twice; keep "
+                "one name"
+            )
+        found[name] = value
+    return found
+
+
+def make_branch(cls: type[GDEM], table: Mapping[str, Any]) -> Branch:
+    """A branch from its TOML table, but for the GSIMs, which `served` gives it."""
+    model = _make_model(cls, {k: v for k, v in table.items() if k not in _KEYS})
     pairs = read_pairs(
         table.get("correlation", {}),
         "correlation",
         "correlation.PGA.PGV = 0.6",
         model.measures,
     )
-    given, factors = table.get("site_factors", {}), {}
-    if not isinstance(given, dict):
-        raise ValueError(
-            f"site_factors is {given!r}; write it like site_factors.yield_acceleration "
-            "= 0.8"
-        )
-    for key, value in given.items():
-        name = YIELD_COLUMNS[0] if key in YIELD_COLUMNS else key
-        if name in factors:
-            raise ValueError(f"site_factors scales {name} twice; keep one name")
-        factors[name] = number(f"site_factors.{key}", value, within=(0, np.inf))
-    branch = Branch(
-        model,
-        read_gsims(table["gsim"], basedir),
-        correlation_matrix(model.measures, pairs, default_pair),
-        factors,
-        pairs,
-    )
-    for measure in model.measures:
+    factors = {
+        name: number(f"site_factors.{name}", value, within=(0, np.inf))
+        for name, value in _by_column(table, "site_factors").items()
+    }
+    values = _by_column(table, "site_values")
+    for name, value in values.items():
+        if isinstance(value, bool) or not isinstance(value, str | int | float):
+            raise ValueError(f"site_values.{name} is {value!r}; it must be one value")
+        try:
+            read(name, value)
+        except BadValues as error:
+            raise ValueError(f"site_values.{error}") from None
+    correlation = correlation_matrix(model.measures, pairs, default_pair)
+    return Branch(model, {}, correlation, factors, pairs, values)
+
+
+def served(branch: Branch, gsims: Mapping[str, Any]) -> Branch:
+    """The branch with its GSIMs, checked."""
+    branch, measures = replace(branch, gsims=gsims), branch.model.measures
+    for measure in measures:
         check_measure(branch.gsim_for(measure), measure)
     if gsim := branch.fourier_model:
-        [(_, typical)] = own_correlations(gsim, model.measures, *_TYPICAL_EARTHQUAKE)
+        [(_, typical)] = own_correlations(gsim, measures, *_TYPICAL_EARTHQUAKE)
         return replace(branch, correlation=typical)
     return branch

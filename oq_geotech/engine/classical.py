@@ -1,22 +1,37 @@
 """The calculator of ``classical_geotech``. Its workers' part is in `rates`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from openquake.calculators.classical import ClassicalCalculator
 
 from oq_geotech._common import Array
-from oq_geotech.engine import failure, job, keys, notes, parents, storage
+from oq_geotech.engine import (
+    design,
+    disaggregation,
+    failure,
+    job,
+    keys,
+    memory,
+    notes,
+    parents,
+    storage,
+    study,
+    tornado,
+)
 from oq_geotech.engine.adapter import branches_of
+from oq_geotech.engine.poisson import first_not_poisson
 from oq_geotech.engine.seams import CLASSICAL
+from oq_geotech.hazard.design import TRIALS
 
 
 class ClassicalGeotechCalculator(ClassicalCalculator):
     """Displacement hazard curves and maps, by integration."""
 
     accept_precalc = ("preclassical", CLASSICAL)
-    failure_rates: Array | None = None
+    #: Those beside the curves', by their keys. With none, they are the parent's.
+    _rates: Mapping[str, Array] = {}
 
     def pre_execute(self) -> None:
         storage.stamp(self.datastore)
@@ -30,6 +45,8 @@ class ClassicalGeotechCalculator(ClassicalCalculator):
             )
         )
         notes.warn(self._notes_on_grid(tree))
+        study.log_spares(tree)
+        self._check_extras(tree)
 
     def _notes_on_grid(self, tree: Any) -> Iterator[str]:
         oq = self.oqparam
@@ -43,20 +60,49 @@ class ClassicalGeotechCalculator(ClassicalCalculator):
 
     def init_poes(self) -> None:
         super().init_poes()
-        measures = keys.displacements(self.oqparam)
-        shape = len(self.sitecol), len(measures), self.cmdict["Default"].Gt
-        self.failure_rates = np.zeros(shape)
+        oq, indices = self.oqparam, self.cmdict["Default"].Gt
+        levels = {failure.RATES: len(keys.displacements(oq))}
+        if oq.design_displacements:
+            levels[design.RATES] = len(TRIALS) * len(oq.design_displacements)
+            needed = 8 * self.N * levels[design.RATES] * indices
+            memory.check(
+                oq, {"design_displacements (use fewer, or fewer sites)": needed}
+            )
+        self._rates = {key: np.zeros((self.N, n, indices)) for key, n in levels.items()}
 
     def agg_dicts(self, acc: Any, dic: Any) -> Any:
-        if dic is not None and self.failure_rates is not None:
-            sids, gids, rates = dic.pop("failure")
-            for column, gid in enumerate(gids):
-                self.failure_rates[sids, :, gid] += rates[:, :, column]
+        if dic is not None and self._rates:
+            sids, gids, others = dic.pop("other_rates")
+            for key, rates in others.items():
+                for column, gid in enumerate(gids):
+                    self._rates[key][sids, :, gid] += rates[:, :, column]
         return super().agg_dicts(acc, dic)
 
     def build_curves_maps(self) -> None:
-        if self.failure_rates is not None:  # otherwise they are the parent's
-            self.datastore[failure.RATES] = self.failure_rates.astype(np.float32)
+        oq, dstore = self.oqparam, self.datastore
+        for key, rates in self._rates.items():
+            dstore[key] = rates.astype(np.float32)
         super().build_curves_maps()
-        failure.store_probabilities(self.datastore, self.full_lt, self.oqparam)
-        notes.warn(notes.on_maps(self.oqparam, self.datastore))
+        failure.store_probabilities(dstore, self.full_lt, oq)
+        notes.warn(notes.on_maps(oq, dstore))
+        tornado.store(dstore, oq, self.full_lt)
+        if oq.design_displacements:
+            design.store(dstore, self.full_lt, oq)
+        if disaggregation.is_wanted(oq):
+            disaggregation.store(dstore, self.full_lt, oq)
+
+    def _check_extras(self, tree: Any) -> None:
+        oq = self.oqparam
+        if disaggregation.is_wanted(oq):
+            if oq.max_sites_disagg < self.N:
+                oq.raise_invalid(
+                    f"disaggregation is for a few sites, and the job has {self.N}; "
+                    f"take fewer, or raise max_sites_disagg from {oq.max_sites_disagg}"
+                )
+            if (source := first_not_poisson(self.csm)) is not None:
+                oq.raise_invalid(
+                    f"disaggregation needs Poisson sources, which {source.source_id} "
+                    "is not; remove its keys"
+                )
+        if oq.design_displacements:
+            design.check_branches(oq, branches_of(tree), self.sitecol)

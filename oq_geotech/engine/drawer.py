@@ -21,6 +21,7 @@ from oq_geotech.engine.site_tables import columns_of
 from oq_geotech.engine.tallies import Batch
 from oq_geotech.fields.directivity import Setting, add_pulses
 from oq_geotech.fields.events import draw_displacement
+from oq_geotech.hazard import uncertain_yield
 
 
 def context_maker(oq: Any, trt: str, gsims: Sequence[Any], sitecol: Any) -> Any:
@@ -215,9 +216,10 @@ class Drawer:
             rupture_of,
         )
 
-    def inputs(self, shaken: Shaken) -> dict[str, NDArray]:
+    def inputs(self, shaken: Shaken, rng: np.random.Generator) -> dict[str, NDArray]:
         """All the model's inputs, which broadcast against the shaking."""
-        return self._site_inputs | {
+        shape = len(shaken.rupture_of), len(self._sites)
+        return uncertain_yield.draw(self._site_inputs, shape, rng) | {
             name: values[shaken.rupture_of] if len(values) > 1 else values
             for name, values in shaken.inputs.items()
         }
@@ -241,7 +243,7 @@ class Drawer:
                 residual /= np.sqrt(self.sampler.variance(own.range), dtype=np.float32)
                 batch.fields[model.output], batch.failed[model.output] = (
                     draw_displacement(
-                        model, shaken.logs, self.inputs(shaken), residual, rng
+                        model, shaken.logs, self.inputs(shaken, rng), residual, rng
                     )
                 )
         return batch

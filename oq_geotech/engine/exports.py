@@ -8,16 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from openquake.baselib import writers
 from openquake.calculators.export.hazard import get_kkf
-from openquake.calculators.extract import get_sites
 
-from oq_geotech.engine import cells, conditional, failure, keys, storage
+from oq_geotech.engine import (
+    cells,
+    conditional,
+    design,
+    disaggregation,
+    failure,
+    keys,
+    storage,
+    study_exports,
+    tornado,
+)
 from oq_geotech.engine.fas_calculator import SAMPLING_ERROR
 from oq_geotech.engine.field_outputs import FAILED_AREA, QUANTITIES, REGIONAL
 from oq_geotech.engine.map_outputs import CONSISTENCY, MAP_RATES, picture
-
-Key = tuple[str, str]
+from oq_geotech.engine.tables import Key, by_site, write
 
 
 def _kinds(ekey: Key, dstore: Any) -> Iterator[tuple[str, NDArray]]:
@@ -34,33 +41,19 @@ def _kinds(ekey: Key, dstore: Any) -> Iterator[tuple[str, NDArray]]:
             yield kind, stored["stats"][:, list(oq.hazard_stats()).index(kind)]
 
 
-def _write(dstore: Any, output: str, kind: str, table: pd.DataFrame) -> str:
-    path = str(dstore.build_fname(output, kind, "csv"))
-    about = {"kind": kind, "investigation_time": dstore["oqparam"].investigation_time}
-    comment = dstore.metadata | {key: value for key, value in about.items() if value}
-    writers.write_csv(path, table.to_records(index=False), comment=comment)
-    return path
-
-
-def _by_site(dstore: Any, rows: int) -> pd.DataFrame:
-    """The columns that name the sites, with some rows for each."""
-    sites = get_sites(dstore["sitecol"])
-    return pd.DataFrame({name: sites[name].repeat(rows) for name in sites.dtype.names})
-
-
 def failure_probability(ekey: Key, dstore: Any) -> list[str]:
     """Export the probability of ground failure, a file a statistic or realization."""
     oq = dstore["oqparam"]
     measures, paths = keys.displacements(oq), []
     for kind, poes in _kinds(ekey, dstore):
-        table = _by_site(dstore, len(measures))
+        table = by_site(dstore, len(measures))
         table["imt"] = measures * len(poes)
         with np.errstate(divide="ignore"):  # a certain failure has no finite rate
             table["annual_rate"] = -np.log1p(-poes.ravel()) / (
                 oq.investigation_time or np.nan
             )
         table["poe"] = poes.ravel()
-        paths.append(_write(dstore, failure.OUTPUT, kind, table))
+        paths.append(write(dstore, failure.OUTPUT, kind, table))
     return sorted(paths)
 
 
@@ -78,7 +71,7 @@ def regional_hazard(ekey: Key, dstore: Any) -> list[str]:
     )
     for kind, values in _kinds(ekey, dstore):
         table[list(QUANTITIES)] = values.reshape(len(table), -1)
-        paths.append(_write(dstore, REGIONAL, kind, table))
+        paths.append(write(dstore, REGIONAL, kind, table))
     return sorted(paths)
 
 
@@ -95,7 +88,7 @@ def failed_area(ekey: Key, dstore: Any) -> list[str]:
         table.insert(0, "group", np.tile(groups, own.sum()))
         table.insert(0, "rlz_id", events["rlz_id"][own].repeat(len(groups)))
         table.insert(0, "event_id", events["id"][own].repeat(len(groups)))
-        paths.append(_write(dstore, FAILED_AREA, measure, table))
+        paths.append(write(dstore, FAILED_AREA, measure, table))
     return paths
 
 
@@ -104,7 +97,7 @@ def map_rates(ekey: Key, dstore: Any) -> list[str]:
     storage.check_format(dstore)
     rates = dstore[MAP_RATES][()]
     table = pd.DataFrame({"event_id": np.arange(len(rates)), "annual_rate": rates})
-    return [_write(dstore, MAP_RATES, "", table)]
+    return [write(dstore, MAP_RATES, "", table)]
 
 
 def hazard_consistency(ekey: Key, dstore: Any) -> list[str]:
@@ -120,7 +113,7 @@ def hazard_consistency(ekey: Key, dstore: Any) -> list[str]:
     ]
     plot = Path(dstore.build_fname(CONSISTENCY, "", "png"))
     plot.write_bytes(picture(rows, len(dstore[MAP_RATES])))
-    return [_write(dstore, CONSISTENCY, "", table), str(plot)]
+    return [write(dstore, CONSISTENCY, "", table), str(plot)]
 
 
 def conditional_hazard(ekey: Key, dstore: Any) -> list[str]:
@@ -132,7 +125,7 @@ def conditional_hazard(ekey: Key, dstore: Any) -> list[str]:
         *(oq.primary_return_periods or ()),
         *[np.nan] * len(oq.primary_levels or ()),
     ]
-    maps = _by_site(dstore, len(periods))
+    maps = by_site(dstore, len(periods))
     maps["return_period"] = periods * len(primary)
     maps[f"given-{oq.primary_imt}"] = primary.ravel()
     conditions = maps.copy()
@@ -142,19 +135,19 @@ def conditional_hazard(ekey: Key, dstore: Any) -> list[str]:
             stored["curves"][:, :, m].reshape(len(maps), -1), columns=names
         )
         paths.append(
-            _write(dstore, "conditional_curve", measure, conditions.join(curves))
+            write(dstore, "conditional_curve", measure, conditions.join(curves))
         )
         maps[[measure, f"sigma-{measure}"]] = stored["maps"][:, :, m].reshape(-1, 2)
-    return [*paths, _write(dstore, "conditional_map", "", maps)]
+    return [*paths, write(dstore, "conditional_map", "", maps)]
 
 
 def cell_table(ekey: Key, dstore: Any) -> list[str]:
     """Export the scale and area of each cell of a multi-scale job."""
     storage.check_format(dstore)
-    table = _by_site(dstore, 1)
+    table = by_site(dstore, 1)
     table["scale"] = dstore["sitecol"].array[cells.SCALE].astype(str)
     table["area_km2"] = dstore[cells.OUTPUT][()]
-    return [_write(dstore, cells.OUTPUT, "", table)]
+    return [write(dstore, cells.OUTPUT, "", table)]
 
 
 def sampling_error(ekey: Key, dstore: Any) -> list[str]:
@@ -165,7 +158,7 @@ def sampling_error(ekey: Key, dstore: Any) -> list[str]:
         names = [f"error-{level:.5e}" for level in levels]
         errors = pd.DataFrame(dstore[SAMPLING_ERROR][:, m], columns=names)
         paths.append(
-            _write(dstore, SAMPLING_ERROR, measure, _by_site(dstore, 1).join(errors))
+            write(dstore, SAMPLING_ERROR, measure, by_site(dstore, 1).join(errors))
         )
     return paths
 
@@ -176,6 +169,12 @@ OUTPUTS: dict[str, tuple[Callable[[Key, Any], list[str]], str]] = {
     REGIONAL: (regional_hazard, "Regional Hazard"),
     FAILED_AREA: (failed_area, "Failed Area By Event"),
     SAMPLING_ERROR: (sampling_error, "Sampling Error of the Mean Rates"),
+    tornado.OUTPUT: (study_exports.tornado_table, "Spread by Part of the Logic Tree"),
+    design.OUTPUT: (study_exports.design_table, "Design Yield Acceleration"),
+    disaggregation.OUTPUT: (
+        study_exports.disaggregation_tables,
+        "Displacement Disaggregation",
+    ),
     cells.OUTPUT: (cell_table, "Coarse and Fine Cells"),
     conditional.OUTPUT: (conditional_hazard, "Conditional Hazard"),
     MAP_RATES: (map_rates, "Annual Rates of the Weighted Maps"),

@@ -1,8 +1,10 @@
 """The probability of ground failure, and its statistics in the classical mode."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from openquake.baselib.general import DictArray
 from openquake.baselib.performance import Monitor
 from openquake.calculators import classical, getters
@@ -16,29 +18,46 @@ OUTPUT = "failure_probability"
 RATES = "failure_rates"
 
 
-def store_probabilities(dstore: Any, full_lt: Any, oq: Any) -> None:
-    """Combine `RATES` over the logic tree, as the engine does curves of one level."""
-    rates = dstore[RATES][()]
-    measures = keys.displacements(oq)
-    columns = [list(oq.imtls).index(measure) for measure in measures]
-    statistics = oq.hazard_stats()
-    results: dict[str, np.ndarray] = {}
+def over_the_tree(
+    dstore: Any,
+    full_lt: Any,
+    oq: Any,
+    rates: NDArray,
+    measures: Sequence[str],
+    mean_alone: bool = False,
+) -> dict[str, NDArray]:
+    """Combine rates (sites, measures, levels, GSIM indices) as the engine does curves.
+
+    Returns probabilities (sites, ..., measures, levels), under "rlzs" and "stats".
+    """
+    columns, levels = [list(oq.imtls).index(m) for m in measures], rates.shape[2]
+    statistics = (
+        {"mean": oq.hazard_stats()["mean"]} if mean_alone else oq.hazard_stats()
+    )
+    results: dict[str, NDArray] = {}
     for getter in getters.map_getters(dstore, full_lt, oq):
-        getter.imtls, getter.poes = DictArray({m: [0] for m in oq.imtls}), ()
+        getter.imtls, getter.poes = DictArray({m: range(levels) for m in oq.imtls}), ()
         getter.sid2idx = {sid: row for row, sid in enumerate(getter.sids)}
-        getter.array = np.zeros((len(getter.sids), len(oq.imtls), rates.shape[2]))
-        getter.array[:, columns] = rates[getter.sids]
+        array = np.zeros((len(getter.sids), len(oq.imtls), *rates.shape[2:]))
+        array[:, columns] = rates[getter.sids]
+        getter.array = array.reshape(len(array), -1, rates.shape[3])
         if oq.fastmean:
             curves = classical.fast_mean(getter)
         else:
-            curves = classical.postclassical(
-                getter, statistics, oq.individual_rlzs, None, Monitor()
-            )
+            each = oq.individual_rlzs and not mean_alone
+            curves = classical.postclassical(getter, statistics, each, None, Monitor())
         for key, maps in curves.items():
             kind = key.removeprefix("hcurves-")
             if kind not in results:
-                results[kind] = np.zeros((len(rates), len(maps), len(measures)), "f4")
+                results[kind] = np.zeros(
+                    (len(rates), len(maps), len(columns), levels), "f4"
+                )
             for i, one in enumerate(maps):
-                results[kind][one.sids, i] = one.array[:, columns, 0]
-    for kind, array in results.items():
-        storage.store(dstore, f"{OUTPUT}/{kind}", array, oq, imt=measures)
+                results[kind][one.sids, i] = one.array[:, columns]
+    return results
+
+
+def store_probabilities(dstore: Any, full_lt: Any, oq: Any) -> None:
+    rates, measures = dstore[RATES][()][:, :, None], keys.displacements(oq)
+    for kind, array in over_the_tree(dstore, full_lt, oq, rates, measures).items():
+        storage.store(dstore, f"{OUTPUT}/{kind}", array[..., 0], oq, imt=measures)

@@ -25,6 +25,8 @@ from oq_geotech.engine import (
     residuals,
     samplers,
     storage,
+    study,
+    tornado,
 )
 from oq_geotech.engine.drawer import context_maker
 from oq_geotech.engine.field_tasks import Events, draw_fields
@@ -80,6 +82,7 @@ class FieldCalculator(EventBasedCalculator):
             strict=True,
         )
         notes.warn(itertools.chain(*messages))
+        study.log_spares(tree)
         samplers.announce(oq, self.sitecol, drawn)
         own = (
             [float(oq.displacement_correlation_range)] if keys.displacements(oq) else []
@@ -219,6 +222,7 @@ class FieldCalculator(EventBasedCalculator):
         )
         if conditional.is_wanted(oq):
             conditional.store(dstore, oq, full_lt, total, tasks)
+        tornado.store(dstore, oq, full_lt)
         notes.warn(notes.on_maps(oq, dstore.hdf5))
         return True
 

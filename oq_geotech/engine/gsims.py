@@ -110,7 +110,7 @@ def check_lognormal(gsim: Any, key: str) -> None:
                 )
 
 
-def _read_gsim(key: str, value: Any, basedir: str) -> Any:
+def read_gsim(key: str, value: Any, basedir: str) -> Any:
     if isinstance(value, str):
         name, text = value.strip().lstrip("[").partition("]")[0], value
     elif isinstance(value, dict) and [type(v) for v in value.values()] == [dict]:
@@ -140,7 +140,7 @@ def _read_gsim(key: str, value: Any, basedir: str) -> Any:
 def read_gsims(value: Any, basedir: str) -> dict[str, Any]:
     """The GSIMs of a branch's ``gsim`` key, by measure or under `ANY`."""
     if not isinstance(value, dict) or (len(value) == 1 and set(value) <= set(registry)):
-        return {ANY: _read_gsim("gsim", value, basedir)}
+        return {ANY: read_gsim("gsim", value, basedir)}
     gsims = {}
     for key, entry in value.items():
         measure = measure_name(key)
@@ -150,7 +150,7 @@ def read_gsims(value: Any, basedir: str) -> dict[str, Any]:
                 f"gsim.{key}: {key} is not an intensity measure, nor the branch's only "
                 f"GSIM.{suggest(key, known)}"
             )
-        gsims[measure] = _read_gsim(f"gsim.{key}", entry, basedir)
+        gsims[measure] = read_gsim(f"gsim.{key}", entry, basedir)
     return gsims
 
 

@@ -14,6 +14,7 @@ from oq_geotech.engine import (
     notes,
     pulses,
     residuals,
+    study,
     weighted_guard,
 )
 from oq_geotech.engine.adapter import FILES_INPUT, GdemAdapter
@@ -102,6 +103,18 @@ def _check_levels(oq: Any) -> None:
             )
 
 
+def _check_study_keys(oq: Any) -> None:
+    explained = oq.disaggregation_displacements or oq.disaggregation_return_periods
+    if oq.design_displacements and not (len(oq.poes) and "Disp" in oq.imtls):
+        oq.raise_invalid("design_displacements needs levels of Disp, and poes")
+    if (oq.design_displacements or explained) and not oq.mean:
+        oq.raise_invalid(
+            "design and disaggregation are of the mean; remove mean = false"
+        )
+    if explained and oq.hazard_calculation_id:
+        oq.raise_invalid("disaggregation needs the sources; run it without --hc")
+
+
 def _check_keys(oq: Any) -> None:
     mode = oq.calculation_mode
     _check_levels(oq)
@@ -111,6 +124,8 @@ def _check_keys(oq: Any) -> None:
     for key, (modes, mend) in _REFUSED_KEYS.items():
         if mode in modes and _is_set(oq, key):
             oq.raise_invalid(f"{key} does not work in {mode}. Remove it; {mend}")
+    if mode == CLASSICAL:
+        _check_study_keys(oq)
     if mode == SCENARIO and not (oq.rupture_dict or "rupture_model" in oq.inputs):
         oq.raise_invalid(
             f"rupture_model_file is missing; {mode} needs it or rupture_dict"
@@ -170,7 +185,7 @@ def check_job(original: Callable[..., Any], oq: Any) -> Any:
         read = mode in key.modes or (correlated and name in keys.CORRELATION_KEYS)
         if name in vars(oq) and not read and mode != "preclassical":
             logging.warning("%s has no effect in %s", name, mode)
-    return original(oq)
+    return study.check_trees(oq) if study.has_tree(oq) else original(oq)
 
 
 def _check_branch(oq: Any, gsim: Any) -> None:
@@ -188,7 +203,8 @@ def _check_branch(oq: Any, gsim: Any) -> None:
         raise ValueError(
             f"{name} gives no displacement, and with {keys.displacements(oq)[0]} in "
             "the job every branch must. Name a displacement model, such as "
-            f'[Jibson2007PGA], with the line gsim = "{name}" below it'
+            f'[Jibson2007PGA], with the line gsim = "{name}" below it; or '
+            "lay a gdem_logic_tree_file over this tree"
         )
     else:
         check_lognormal(gsim, "the GSIM")
@@ -201,6 +217,7 @@ def _check_branch(oq: Any, gsim: Any) -> None:
 def check_branch_set(oq: Any, gsims: Sequence[Any]) -> None:
     """Check that the branches of one tectonic region give what the job asks for."""
     source = oq.inputs.get("gsim_logic_tree", oq.inputs["job_ini"])
+    source = oq.inputs.get("gdem_logic_tree", source)
     for gsim in gsims:
         try:
             _check_branch(oq, gsim)

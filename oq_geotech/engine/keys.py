@@ -8,7 +8,14 @@ from openquake.hazardlib import valid
 
 from oq_geotech._common import number, whole_number
 from oq_geotech.engine.gsims import SAME_SITE_MODELS, measure_name, read_pairs
-from oq_geotech.engine.seams import CLASSICAL, EVENT_BASED, FAS, FIELD_MODES, MODES
+from oq_geotech.engine.seams import (
+    CLASSICAL,
+    EVENT_BASED,
+    FAS,
+    FIELD_MODES,
+    GDEM_MODES,
+    MODES,
+)
 from oq_geotech.fas.methods import METHODS
 from oq_geotech.gdem.base import DISPLACEMENTS
 from oq_geotech.hazard.grid import Grid
@@ -142,6 +149,10 @@ KEYS = (
         "gdem_integrator": Key(valid.Choice("fast", "grid"), "fast", (CLASSICAL,)),
         "gdem_grid_limits": Key(grid_limits, [Grid.lower, Grid.upper], (CLASSICAL,)),
         "gdem_grid_step": Key(grid_step, Grid.step, (CLASSICAL,)),
+        "reference_yield_acceleration": Key(positive, None, GDEM_MODES),
+        "design_displacements": Key(rising, None, (CLASSICAL,)),
+        "disaggregation_displacements": Key(rising, None, (CLASSICAL,)),
+        "disaggregation_return_periods": Key(rising, None, (CLASSICAL,)),
         "fas_method": Key(valid.Choice(*METHODS), METHODS[0], (FAS,)),
         "fas_samples": Key(count, 2**12, (FAS,)),
         "area_ratios": Key(area_ratios, [], FIELD_MODES),

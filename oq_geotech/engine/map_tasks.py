@@ -102,8 +102,10 @@ def summarise_maps(
     """
     with dstore:
         sitecol = dstore["sitecol"]
-    drawer, summaries = Drawer(maps.cmaker, sitecol, monitor), []
+    drawer, summaries = Drawer(maps.cmaker, sitecol, monitor), list[Summary]()
     for shaken, batch in maps.draw(drawer, len(sitecol)):
+        done = maps.first + sum(len(summary.regions) for summary in summaries)
+        rng = np.random.default_rng([maps.cmaker.oq.ses_seed, done, maps.stream, 4])
         with monitor("summarising maps", measuremem=False):
             summary = targets.summarise(batch.fields)
             if detail == "none":
@@ -114,7 +116,10 @@ def summarise_maps(
                 chances = exceedance_chances(
                     model,
                     {name: logs[:, fitted] for name, logs in shaken.logs.items()},
-                    {name: x[..., fitted] for name, x in drawer.inputs(shaken).items()},
+                    {
+                        name: x[..., fitted]
+                        for name, x in drawer.inputs(shaken, rng).items()
+                    },
                     targets.points.levels[m],
                 )
                 summary.sites[:, m] = np.rint(chances * CERTAIN)

@@ -70,7 +70,7 @@ def check(oq: Any, needs: Mapping[str, float]) -> None:
     """`needs` are in bytes, each under what it is for and how to lessen it."""
     total = sum(needs.values())
     available = min(psutil.virtual_memory().available, int(config.memory.limit))
-    logging.info("The fields need about %s of memory", humansize(total))
+    logging.info("The job needs about %s of memory", humansize(total))
     if total > available:
         largest = max(needs, key=needs.__getitem__)
         raise MemoryError(

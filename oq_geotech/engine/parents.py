@@ -13,7 +13,7 @@ from openquake.calculators import base
 from openquake.commonlib import readinput
 from openquake.hazardlib import valid
 
-from oq_geotech.engine import job, keys, storage
+from oq_geotech.engine import job, keys, storage, study
 from oq_geotech.engine.adapter import FILES_INPUT
 from oq_geotech.engine.seams import CLASSICAL, FAS
 from oq_geotech.engine.site_tables import columns_of
@@ -57,13 +57,14 @@ def _site_bytes(sitecol: Any) -> list[bytes]:
 
 def _differences(oq: Any, parent: Any, sitecol: Any) -> Iterator[str]:
     tree, earlier = parent["full_lt"].gsim_lt, parent["oqparam"]
-    has_tree = "gsim_logic_tree" in oq.inputs
+    has_tree = "gsim_logic_tree" in oq.inputs or study.has_tree(oq)
     if has_tree and _describe(
         readinput.get_gsim_lt(oq, list(tree.values))
     ) != _describe(tree):
         yield "logic tree or its files"
     elif oq.gsim != earlier.gsim or (
         FILES_INPUT in oq.inputs
+        and not has_tree
         and _contents(valid.gsim(oq.gsim, oq.base_path))
         != _contents(tree.branches[0].gsim)
     ):

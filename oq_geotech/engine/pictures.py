@@ -1,64 +1,29 @@
 """The pictures of stored calculations. Each function yields a name and a figure."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from oq_geotech._common import Array
-from oq_geotech.engine import conditional
+from oq_geotech.engine import conditional, study_pictures
 from oq_geotech.engine.field_outputs import REGIONAL
 from oq_geotech.engine.map_outputs import CONSISTENCY, MAP_RATES
+from oq_geotech.engine.request import (
+    MOST_PANELS,
+    Pictures,
+    Request,
+    site_map,
+    site_title,
+)
 from oq_geotech.engine.stored import Stored, with_unit
 from oq_geotech.plots import consistency, curves, maps
 from oq_geotech.plots.curves import Line, Panel
 from oq_geotech.plots.maps import Map
 
-Pictures = Iterator[tuple[str, Figure]]
-_MOST_PANELS, _MOST_LINES = 4, 8
+_MOST_LINES = 8
 _SAME_PLACE = 1e-4  # degrees
 _ROWS_SEARCHED = 5_000_000
-
-
-@dataclass(frozen=True)
-class Request:
-    """Calculations to draw together, and what to draw of them; None is a default."""
-
-    calculations: Sequence[Stored]
-    measures: Sequence[str] | None = None
-    sites: Sequence[str] | None = None
-    realizations: Sequence[int] | None = None
-    event: int | None = None
-
-    def holding(self, *keys: str) -> list[Stored]:
-        return [c for c in self.calculations if any(key in c for key in keys)]
-
-    def measures_of(self, calculations: Sequence[Stored]) -> list[str]:
-        every = dict.fromkeys(m for c in calculations for m in c.oq.imtls)
-        return [m for m in self.measures or every if m in every]
-
-    def title(self, subject: str) -> str:
-        first, *others = self.calculations
-        return subject if others else f"{first.oq.description}\n{subject}"
-
-    def label(self, calculation: Stored, kind: str) -> str:
-        own = calculation.label if len(self.calculations) > 1 or not kind else ""
-        return ", ".join(filter(None, [own, "" if own and kind == "mean" else kind]))
-
-    def sites_of(self, calculation: Stored, hazard: Array) -> list[int]:
-        """Those asked for; or all; or a few, from the highest hazard to the lowest."""
-        if self.sites:
-            return [calculation.site_at(name) for name in self.sites]
-        if len(hazard) <= _MOST_PANELS:
-            return list(range(len(hazard)))
-        ranks = np.linspace(0, len(hazard) - 1, _MOST_PANELS).astype(int)
-        return np.argsort(-hazard, kind="stable")[ranks].tolist()
-
-
-def site_title(calculation: Stored, site: int) -> str:
-    lon, lat = calculation.sites.lons[site], calculation.sites.lats[site]
-    return f"{calculation.site_names[site]} ({lon:.3f}, {lat:.3f})"
 
 
 def _ylabel(calculation: Stored) -> str:
@@ -67,7 +32,7 @@ def _ylabel(calculation: Stored) -> str:
 
 def _line(request: Request, one: Stored, kind: str, x: Array, y: Array) -> Line:
     if kind.startswith("fractile"):
-        return Line(request.label(one, "mean"), x, y, minor=f"({kind})")
+        return Line(request.label(one, "mean"), x, y, minor=kind)
     return Line(request.label(one, kind), x, y)
 
 
@@ -105,10 +70,6 @@ def hazard_curves(request: Request) -> Pictures:
             "curves",
             curves.draw(rows, request.title("Hazard curves"), _ylabel(first)),
         )
-
-
-def site_map(one: Stored, title: str, quantity: str, values: Array) -> Map:
-    return Map(title, quantity, one.sites.lons, one.sites.lats, values, one.cell_sizes)
 
 
 def _with_ratio(row: list[Map], name: str) -> list[Map]:
@@ -197,7 +158,7 @@ def regional(request: Request) -> Pictures:
             m, levels = list(one.oq.imtls).index(measure), one.oq.imtls[measure]
             groups = one.dstore[f"{REGIONAL}/groups"].asstr()[()]
             for kind, key, k in _kinds(request, one, *keys):
-                for g, group in enumerate(groups[: 1 + _MOST_PANELS]):
+                for g, group in enumerate(groups[: 1 + MOST_PANELS]):
                     where = f"Group {group}" if g else "The region"
                     for ratio, values in zip(
                         one.oq.area_ratios, one.dstore[key][g, k, m], strict=True
@@ -261,4 +222,7 @@ KINDS: dict[str, Callable[[Request], Pictures]] = {
     "regional": regional,
     "consistency": map_consistency,
     "conditional": conditional_maps,
+    "tornado": study_pictures.tornado_charts,
+    "disaggregation": study_pictures.disaggregation_bars,
+    "design": study_pictures.design_maps,
 }

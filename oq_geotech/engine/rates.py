@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from openquake.baselib.general import DictArray
 from openquake.hazardlib.map_array import MapArray
 
-from oq_geotech.engine import fas_rates, job
+from oq_geotech.engine import design, fas_rates, job
 from oq_geotech.engine.blocks import Block, BlockContextMaker
+from oq_geotech.engine.failure import RATES as FAILURE_RATES
 from oq_geotech.engine.residuals import gsims_by_measure
 from oq_geotech.engine.seams import CLASSICAL, FAS
 from oq_geotech.engine.shaking import GsimEvaluator, branch_blocks, pairs_of
@@ -61,9 +62,7 @@ class GdemContextMaker(BlockContextMaker):
             for g, branch in enumerate(self._branches):
                 pairs = pairs_of(branch, ctx, shaking, self._site_inputs[g], rows)
                 first = self.imtls(branch.model.output).start
-                for some, chances in branch_blocks(
-                    branch, self._integrators[g], pairs, ctx
-                ):
+                for some, chances in branch_blocks(branch, self._integrators[g], pairs):
                     yield g, first, some, chances
                 for measure in self._curve_makers:
                     key = branch.gsim_for(measure), measure
@@ -94,4 +93,8 @@ def compute_rates(
     rmap.array = np.ascontiguousarray(rates[:, :, 1:]).reshape(rmap.shape)
     rmap.gid = cmaker.gid
     failure = rates[:, [m in DISPLACEMENTS for m in cmaker.imtls], 0]
-    return result | {"rmap": rmap, "failure": (sids, cmaker.gid, failure)}
+    others = {FAILURE_RATES: failure}
+    if cmaker.oq.design_displacements:
+        trials = design.DesignContextMaker(cmaker, sitecol).rates_of(group, sitecol)
+        others[design.RATES] = trials["rmap"].array
+    return result | {"rmap": rmap, "other_rates": (sids, cmaker.gid, others)}

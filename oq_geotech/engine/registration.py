@@ -7,6 +7,7 @@ import numpy as np
 from openquake.calculators import base
 from openquake.calculators.export import DISPLAY_NAME, export
 from openquake.calculators.extract import extract
+from openquake.calculators.views import view
 from openquake.commonlib.oqvalidation import OqParam
 from openquake.hazardlib import correlation, imt, site, valid
 
@@ -16,6 +17,7 @@ from oq_geotech.engine import (
     adapter,
     damage,
     exports,
+    gdem_tree,
     job,
     keys,
     map_outputs,
@@ -24,6 +26,7 @@ from oq_geotech.engine import (
     residuals,
     seams,
     site_tables,
+    study,
     weighted_guard,
     weights,
 )
@@ -33,6 +36,7 @@ from oq_geotech.engine.field_calculator import FieldCalculator
 
 _SITE_COLUMNS = {
     "cell_scale": (np.bytes_, 6),
+    "yield_acceleration_sigma": np.float64,
     "ky": np.float64,
     "landslide_susc_cat": (np.bytes_, 8),
     "site_area": np.float64,
@@ -77,7 +81,9 @@ def register() -> None:
     OqParam.calculation_mode.validator.choices += seams.MODES
     for name, key in keys.KEYS.items():
         setattr(OqParam, name, valid.Param(key.validator, key.default, name))
-    OqParam.KNOWN_INPUTS.update((residuals.FILE_INPUT, adapter.FILES_INPUT))
+    OqParam.KNOWN_INPUTS.update(
+        (residuals.FILE_INPUT, adapter.FILES_INPUT, gdem_tree.INPUT)
+    )
     for name, model in residuals.MODELS.items():
         OqParam.ground_motion_correlation_model.validator.cast.choices += (name,)
         setattr(correlation, f"{name}CorrelationModel", model)
@@ -91,6 +97,12 @@ def register() -> None:
         export.add((output, "csv"))(exporter)
         DISPLAY_NAME[output] = title
 
+    for registry, entry, replacement in (
+        (extract, "realizations", study.realizations),
+        (export, ("realizations", "csv"), study.export_realizations),
+        (view, "branches", study.view_branches),
+    ):
+        registry[entry] = seams.wrapper(registry[entry], replacement)
     extract["event_based_mfd"] = map_outputs.magnitude_rates
 
     for path in seams.WRAPPED:

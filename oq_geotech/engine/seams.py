@@ -94,6 +94,12 @@ USED: dict[str, str | None] = {
     "calculators.classical:postclassical": (
         "pgetter hstats individual_rlzs amplifier monitor"
     ),
+    "calculators.export.hazard:export_realizations": "ekey dstore",
+    "calculators.extract:extract_realizations": "dstore dummy",
+    "calculators.views:view_branches": "token dstore",
+    "hazardlib.contexts:read_ctx_by_grp": "dstore",
+    "hazardlib.gsim_lt:GsimLogicTree.sample": "self n seed sampling_method",
+    "hazardlib.gsim_lt:keyno": None,
     "calculators.export:DISPLAY_NAME": None,
     "calculators.extract:extract_mfd": "dstore what",
     "calculators.getters:map_getters": "dstore full_lt oq disagg",
@@ -122,22 +128,24 @@ def mismatch() -> str | None:
     return None
 
 
+def wrapper(original: Any, replacement: Callable[..., Any]) -> Callable[..., Any]:
+    @functools.wraps(original)
+    def wrapped(*args: Any, **kwargs: Any) -> Any:
+        return replacement(original, *args, **kwargs)
+
+    return wrapped
+
+
 def wrap(path: str, replacement: Callable[..., Any]) -> None:
     """Replace a function of `WRAPPED`; `replacement` gets the original first."""
     module, _, attribute = path.partition(":")
     owner, _, name = attribute.rpartition(".")
     found = _find(path)
-    original: Any = found.fget if isinstance(found, property) else found
-
-    @functools.wraps(original)
-    def wrapper(*args: Any, **kwargs: Any) -> Any:
-        return replacement(original, *args, **kwargs)
-
-    setattr(
-        _find(f"{module}:{owner}"),
-        name,
-        wrapper if original is found else property(wrapper),
-    )
+    if isinstance(found, property):
+        wrapped: Any = property(wrapper(found.fget, replacement))
+    else:
+        wrapped = wrapper(found, replacement)
+    setattr(_find(f"{module}:{owner}"), name, wrapped)
 
 
 def refuse_plugin_jobs(reason: str) -> None:

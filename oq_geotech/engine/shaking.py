@@ -12,7 +12,8 @@ from openquake.baselib.general import DictArray
 from oq_geotech._common import Array
 from oq_geotech.engine.branch import Branch
 from oq_geotech.engine.fas_gsim import own_correlations
-from oq_geotech.hazard.integrator import Block, Integrator
+from oq_geotech.hazard import uncertain_yield
+from oq_geotech.hazard.integrator import Block, Integrator, gather
 from oq_geotech.hazard.shaking import LEAST_SIGMA, Shaking
 
 # No published GSIM comes near this, in natural logarithms.
@@ -45,6 +46,8 @@ def pairs_of(
     inputs = {name: column[rows] for name, column in site_inputs.items()}
     inputs |= {name: ctx[name] for name in branch.rupture_inputs}
     inputs["mag"] = ctx.mag[0]
+    if gsim := branch.fourier_model:
+        inputs[gsim.model.path.measured] = ctx[gsim.model.path.measured]
     mean, sigma = np.stack(
         [shaking[branch.gsim_for(m), m][:2] for m in branch.model.measures], axis=1
     )
@@ -52,18 +55,31 @@ def pairs_of(
 
 
 def branch_blocks(
-    branch: Branch, integrator: Integrator, pairs: Shaking, ctx: Any
+    branch: Branch, integrator: Integrator, pairs: Shaking
 ) -> Iterator[Block]:
-    """The integrator's, but a Fourier model has its own correlation for each pair."""
+    """The integrator's, over any random yield acceleration.
+
+    A Fourier model has its own correlation for each pair.
+    """
     if not (gsim := branch.fourier_model):
-        yield from integrator.blocks(pairs)
+        yield from uncertain_yield.integrate(integrator, pairs)
         return
-    at = float(ctx.mag[0]), ctx[gsim.model.path.measured]
+    at = float(pairs.inputs["mag"]), pairs.inputs[gsim.model.path.measured]
     for rows, matrix in own_correlations(gsim, branch.model.measures, *at):
         own = copy.copy(integrator)
         own.correlation = matrix
-        for some, chances in own.blocks(pairs.take(rows)):
+        for some, chances in uncertain_yield.integrate(own, pairs.take(rows)):
             yield rows[some], chances
+
+
+def chances_by(
+    branch: Branch, integrator: Integrator, pairs: Shaking, name: str, values: Array
+) -> NDArray:
+    """Of the levels, at each value of one input: (levels, values, pairs)."""
+    varied = pairs.varied(name, values[:, None])
+    blocks = branch_blocks(branch, integrator, varied)
+    chances = gather(blocks, len(integrator.levels), len(varied))[1:]
+    return chances.reshape(len(chances), len(values), len(pairs))
 
 
 def _check(gsim: Any, values: Array, ctx: Any) -> None:

@@ -7,8 +7,8 @@ can name its line and show the value as it was typed.
 import csv
 import itertools
 import logging
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,8 @@ from openquake.hazardlib import InvalidFile, nrml, site
 from oq_geotech._common import suggest
 from oq_geotech.engine import cells, keys, residuals
 from oq_geotech.engine.adapter import branches_of
-from oq_geotech.engine.branch import Branch
+from oq_geotech.engine.branch import YIELD_COLUMNS, Branch
+from oq_geotech.gdem.infinite_slope import STRENGTH_COLUMNS
 from oq_geotech.gdem.inputs import QUANTITIES, BadValues, read
 from oq_geotech.hazard.regional import WHOLE_REGION
 
@@ -139,7 +140,7 @@ def _check_table(
     for branch in branches:
         try:
             for columns in branch.site_columns(table.columns).values():
-                used.update(columns)
+                used.update(set(columns) - set(branch.site_values))
         except ValueError as error:
             raise InvalidFile(f"{table.path}: {error}") from None
     used |= _REGION_COLUMNS & set(table.columns)
@@ -190,13 +191,34 @@ def _is_bare_list(path: str) -> bool:
     return first[0].strip().lstrip("-")[:1].isdigit()
 
 
+def _lacks_yield(columns: Collection[str]) -> bool:
+    return not ({*YIELD_COLUMNS} & {*columns} or {*STRENGTH_COLUMNS} <= {*columns})
+
+
+def _with_reference(oq: Any, table: SiteTable) -> SiteTable:
+    if oq.reference_yield_acceleration is None:
+        return table
+    if not _lacks_yield(table.columns):
+        oq.raise_invalid(
+            f"{table.path} gives each site a yield acceleration; remove "
+            "reference_yield_acceleration"
+        )
+    column = np.full(len(table.lines), oq.reference_yield_acceleration)
+    return replace(table, columns=table.columns | {YIELD_COLUMNS[0]: column})
+
+
 def _check_files(oq: Any) -> set[str]:
     branches = _branches_in_use(oq)
-    if branches and "site_model" not in oq.inputs and not oq.hazard_calculation_id:
-        oq.raise_invalid(
-            f"site_model_file is missing; {branches[0].name} reads each site's "
-            "properties from it"
-        )
+    if "site_model" not in oq.inputs and not oq.hazard_calculation_id:
+        bare = SiteTable(oq.inputs["job_ini"], {"lon": np.zeros(1)}, [0])
+        for branch in branches:
+            try:
+                branch.site_inputs(_with_reference(oq, bare).columns)
+            except ValueError as error:
+                oq.raise_invalid(
+                    f"site_model_file is missing, and {error}. The key "
+                    "reference_yield_acceleration gives all sites one"
+                )
     # A vs30 of 0, which often means no data, would have every level exceeded.
     extra = set() if oq.override_vs30 else {"vs30"} & set(oq.req_site_params)
     used = set()
@@ -204,7 +226,7 @@ def _check_files(oq: Any) -> set[str]:
         if not branches and _is_bare_list(path):
             continue
         table = _read_xml(path) if path.endswith(".xml") else _read_csv(path)
-        used |= _check_table(table, branches, extra)
+        used |= _check_table(_with_reference(oq, table), branches, extra)
         # The engine has a default, or a reference value in job.ini, for the others.
         for name in set(oq.req_site_params) - {*table.columns, *site.param, "backarc"}:
             raise InvalidFile(f"{path}: a GSIM needs the site column {name}; add it")
@@ -236,6 +258,9 @@ def get_site_collection(original: Callable[..., Any], oq: Any, h5: Any = None) -
     # collection has from the nearest row of the site model.
     for name in sorted(used):
         sitecol.add_col(name, site.site_param_dt[name])
+    if ours and sitecol is not None and oq.reference_yield_acceleration:
+        sitecol.add_col(YIELD_COLUMNS[0], float)
+        sitecol.array[YIELD_COLUMNS[0]] = oq.reference_yield_acceleration
     _separate_ids(sitecol)
     return sitecol
 

@@ -10,7 +10,7 @@ import numpy as np
 from openquake.commonlib import datastore, logs
 
 from oq_geotech._common import Array, suggest
-from oq_geotech.engine import cells, storage
+from oq_geotech.engine import cells, storage, study
 
 _UNITS = {"PGA": "g", "SA": "g", "PGV": "cm/s", "IA": "m/s", "CAV": "g s", "PGD": "cm"}
 _UNITS |= dict.fromkeys(("Disp", "LSD", "Settle"), "m")
@@ -94,6 +94,10 @@ class Stored:
     def _branches(self) -> list[str]:
         full_lt = self.dstore["full_lt"].init()
         tree, every = full_lt.gsim_lt, full_lt.get_realizations()
+        if study.has_tree(self.oq):
+            table = study.branch_table(full_lt)
+            varied = table.loc[:, table.nunique() > 1].to_numpy()
+            return [", ".join(row) for row in varied]
         if len(full_lt.sm_rlzs) > 1 or len(tree.values) > 1:
             return [f"Realization {rlz.ordinal}" for rlz in every]
         models = [type(rlz.gsim_rlz.value[0]).__name__ for rlz in every]

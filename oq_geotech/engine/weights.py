@@ -12,13 +12,15 @@ import numpy as np
 from openquake.hazardlib import InvalidFile
 from openquake.hazardlib.gsim_lt import IMTWeigher
 
-from oq_geotech.engine import keys
+from oq_geotech.engine import keys, study
 from oq_geotech.engine.adapter import branches_of
 
 
 def get_gsim_lt(original: Callable[..., Any], oq: Any, *args: Any, **kw: Any) -> Any:
-    """The engine's tree, each measure's weight shared among the branches giving it."""
+    """The engine's tree, under any GDEM tree; weights are shared by measure."""
     tree = original(oq, *args, **kw)
+    if study.has_tree(oq):
+        return study.lay_over(oq, tree)
     branches = branches_of(tree)
     outputs = {branch.model.output for branch in branches}
     if len(outputs) < 2 or len(branches) < len(tree.branches):

@@ -139,9 +139,13 @@ class HazusLandslide(HazusModel):
     def category(self, x: Inputs) -> NDArray:
         if "landslide_susc_cat" in x:
             return x.landslide_susc_cat
-        ascending = _CRITICAL_ACCELERATION[:0:-1]
-        borders = (ascending[1:] + ascending[:-1]) / 2 + 1e-9
+        ascending, borders = self.categories()
         return len(ascending) - np.searchsorted(borders, x.yield_acceleration)
+
+    def categories(self) -> tuple[Array, Array]:
+        """Their critical accelerations, rising, and the borders between them."""
+        ascending = _CRITICAL_ACCELERATION[:0:-1]
+        return ascending, (ascending[1:] + ascending[:-1]) / 2 + 1e-9
 
     def largest_chance(self, x: Inputs) -> Array:
         return _LANDSLIDE_SHARE[self.category(x)]

@@ -141,6 +141,10 @@ QUANTITIES: dict[str, Number | Category] = {
     "ia": _not_negative("in m/s"),
     "mag": _positive("moment magnitude"),
     "yield_acceleration": _positive("in g"),
+    # More is a coefficient of variation in percent, or no knowledge of the slope.
+    "yield_acceleration_sigma": Number(
+        "from 0 to 1.5 (of the natural logarithm)", lambda x: (x >= 0) & (x <= 1.5)
+    ),
     "tslope": _positive("the slope's period, in s"),
     "hratio": _positive("depth of the slide over the slope's height"),
     "vs30": _positive("in m/s"),

@@ -6,6 +6,7 @@ is exceeded when PGA passes one value, its crossing, and the integral from there
 has a closed form. Only the fraction needs quadrature.
 """
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -17,7 +18,7 @@ from oq_geotech.gdem.inputs import Inputs
 from oq_geotech.hazard import kernels
 from oq_geotech.hazard.grid import Grid, GridIntegrator
 from oq_geotech.hazard.integrator import Block, Integrator, batches
-from oq_geotech.hazard.shaking import Shaking
+from oq_geotech.hazard.shaking import FLOOR, Shaking
 
 _FRACTIONS = 12
 _LN_HIGHEST_PGA = 12.0
@@ -68,22 +69,30 @@ class HazusIntegrator(Integrator):
             yield from self._fine.integrate(shaking, start)
             return
         x = Inputs(shaking.inputs)
-        categories, mags, largest, _ = np.broadcast_arrays(
-            self.model.category(x), x.mag, self.model.largest_chance(x), start
+        categories, mags, largest, floors, _ = np.broadcast_arrays(
+            self.model.category(x),
+            x.mag,
+            self.model.largest_chance(x),
+            floor := shaking.inputs.get(FLOOR, -np.inf),
+            start,
         )
-        for mag in np.unique(x.mag):
-            for category in np.flatnonzero(np.bincount(categories)).tolist():
-                group = np.flatnonzero((categories == category) & (mags == mag))
-                for rows in batches(group, _BATCH):
-                    mean, sigma = shaking.mean[0, rows], shaking.sigma[0, rows]
-                    chances = self._on_ramp(category, float(mag), mean, sigma)
-                    chances *= largest[rows].astype(np.float32)
-                    yield rows, chances
+        present = np.flatnonzero(np.bincount(categories)).tolist()
+        for mag, lowest, category in itertools.product(
+            np.unique(x.mag), np.unique(floor), present
+        ):
+            group = (categories == category) & (mags == mag) & (floors == lowest)
+            for rows in batches(np.flatnonzero(group), _BATCH):
+                mean, sigma = shaking.mean[0, rows], shaking.sigma[0, rows]
+                chances = self._on_ramp(category, float(mag), lowest, mean, sigma)
+                chances *= largest[rows].astype(np.float32)
+                yield rows, chances
 
-    def _on_ramp(self, category: int, mag: float, mean: Array, sigma: Array) -> Single:
+    def _on_ramp(
+        self, category: int, mag: float, floor: float, mean: Array, sigma: Array
+    ) -> Single:
         """The chances, as shares of the largest chance of failure."""
         table, weights = self._crossings(mag)
-        crossings = table[category - 1]
+        crossings = np.maximum(table[category - 1], floor)
         start, end = (pga[category] for pga in self.model.ramp)
         chances = kernels.sum_truncated_tails(
             np.maximum(crossings, np.log(end)).astype(np.float32),

@@ -1,14 +1,14 @@
 """What all integrators share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from oq_geotech._common import Array
 from oq_geotech.gdem.base import GDEM, nan_error
-from oq_geotech.hazard.shaking import HIGHEST_EPSILON, Shaking
+from oq_geotech.hazard.shaking import FLOOR, HIGHEST_EPSILON, Shaking
 
 #: Positions of some pairs, and their chances, of shape (1 + levels, pairs): first
 #: the chance of failure, then that of exceeding each level.
@@ -41,6 +41,10 @@ class Integrator(ABC):
     def blocks(self, shaking: Shaking) -> Iterator[Block]:
         """Yield each pair whose shaking can reach the threshold, once."""
         start = shaking.threshold_epsilon(self.model)
+        if FLOOR in shaking.inputs:
+            start = np.maximum(
+                start, (shaking.inputs[FLOOR] - shaking.mean[0]) / shaking.sigma[0]
+            )
         reach = np.flatnonzero(start < self.truncation)
         if not reach.size:
             return
@@ -53,6 +57,14 @@ class Integrator(ABC):
     @abstractmethod
     def integrate(self, shaking: Shaking, start: Array) -> Iterator[Block]:
         """Integrate each pair from its own `start` up to the truncation."""
+
+
+def gather(blocks: Iterable[Block], levels: int, pairs: int) -> NDArray[np.float32]:
+    """The chances of all pairs: (1 + levels, pairs)."""
+    chances = np.zeros((1 + levels, pairs), np.float32)
+    for rows, block in blocks:
+        chances[:, rows] = block
+    return chances
 
 
 def batches(rows: NDArray[np.intp], size: int) -> Iterator[NDArray[np.intp]]:

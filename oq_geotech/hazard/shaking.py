@@ -16,6 +16,9 @@ from oq_geotech.gdem.inputs import Inputs
 HIGHEST_EPSILON = 7.0
 #: Stands for a standard deviation of 0, so that one can divide by it.
 LEAST_SIGMA = 1e-9
+#: An optional input: the logarithm of a level of the first measure. Weaker shaking
+#: is then left out.
+FLOOR = "ln_floor"
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,12 @@ class Shaking:
         """Some of the pairs."""
         inputs = {k: v[rows] if np.ndim(v) else v for k, v in self.inputs.items()}
         return Shaking(self.mean.take(rows, 1), self.sigma.take(rows, 1), inputs)
+
+    def varied(self, name: str, values: Array) -> "Shaking":
+        """All pairs again for each row of `values` of an input: (rows, 1 or pairs)."""
+        copies = self.take(np.tile(np.arange(len(self)), len(values)))
+        column = np.broadcast_to(values, (len(values), len(self))).ravel()
+        return Shaking(copies.mean, copies.sigma, {**copies.inputs, name: column})
 
     def threshold_epsilon(self, model: GDEM) -> Array:
         """The residual of the first measure below which nothing moves."""

@@ -23,6 +23,12 @@ class Line:
     band: tuple[Array, Array] | None = None
     minor: str = ""
 
+    @property
+    def caption(self) -> str:
+        if not self.minor or self.label == "mean":
+            return self.minor or self.label
+        return f"{self.label}, {self.minor}"
+
 
 @dataclass(frozen=True)
 class Panel:
@@ -48,7 +54,7 @@ def draw(
     for axes, panel in zip(grid.flat, (p for row in rows for p in row), strict=True):
         for line in panel.lines:
             i, k = labels.index(line.label), minors.index(line.minor)
-            [handles[f"{line.label} {line.minor}".strip()]] = axes.plot(
+            [handles[line.caption]] = axes.plot(
                 line.x,
                 np.where(line.y > 0, line.y, np.nan) if log else line.y,
                 _DASHES[(k or i) % len(_DASHES)],

@@ -15,7 +15,7 @@ from scipy.spatial import cKDTree
 from oq_geotech._common import Array
 
 _SQUARE = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2
-_FEW_SITES = 40
+_FEW_SITES, _LABELLED = 40, 12
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,10 @@ def draw(rows: Sequence[Sequence[Map]], title: str) -> Figure:
                     lons, one.lats, 90, values, plotnonfinite=True, **style
                 )
                 axes.margins(0.15)
+                for point, value in zip(points, one.values, strict=True):
+                    if len(points) <= _LABELLED:
+                        text = f"{value:.3g}"
+                        axes.annotate(text, point, (7, 5), textcoords="offset points")
             else:
                 if one.sizes is None:
                     level = points * [squeeze, 1]

@@ -1,0 +1,5 @@
+#!/bin/sh
+set -e
+cd "$(dirname "$0")"
+oq engine --run job.ini --exports csv --log-level warn
+oq-geotech plot job.ini -o output --name study

@@ -1,0 +1,129 @@
+"""Brings a job's GDEM tree into the engine's checks and lists of realizations."""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from openquake.baselib import writers
+from openquake.commonlib import readinput
+
+from oq_geotech.engine import gdem_tree
+from oq_geotech.engine.adapter import FILES_INPUT
+from oq_geotech.engine.seams import GDEM_MODES
+from oq_geotech.engine.study_tree import StudyTree
+
+
+def has_tree(oq: Any) -> bool:
+    return gdem_tree.INPUT in oq.inputs
+
+
+def lay_over(oq: Any, host: Any) -> StudyTree:
+    path = oq.inputs[gdem_tree.INPUT]
+    discarded = {trt.strip() for trt in oq.discard_trts.split(",")} & set(host.values)
+    if discarded and discarded != set(host.values):
+        host = host.reduce([trt for trt in host.values if trt not in discarded])
+    return StudyTree(host, gdem_tree.read_entries(path), path)
+
+
+def check_trees(oq: Any) -> None:
+    """In place of the engine's ``check_gsim_lt``, which would see the GSIMs alone."""
+    if oq.calculation_mode not in (*GDEM_MODES, "preclassical"):
+        oq.raise_invalid(
+            f"gdem_logic_tree_file does not work in {oq.calculation_mode}; set "
+            f"calculation_mode to one of {', '.join(GDEM_MODES)}"
+        )
+    if ("gsim_logic_tree" in oq.inputs) == (oq.gsim != "[FromFile]"):
+        oq.raise_invalid(
+            "gdem_logic_tree_file needs either gsim_logic_tree_file or gsim"
+        )
+    tree = readinput.get_gsim_lt(oq, [getattr(oq, "keep_trt", None) or "*"])
+    gdem_tree.check_regions(
+        tree.path,
+        tree.entries,
+        tree.host.values | dict.fromkeys(oq.discard_trts.split(",")),
+    )
+    oq.req_site_params = set()
+    if "gsim_logic_tree" in oq.inputs:
+        oq._trts = set(tree.values)
+    for gsims in tree.values.values():
+        oq.check_gsims(gsims)
+    oq.req_site_params = sorted(oq.req_site_params)
+    if files := [str(path) for entry in tree.entries for path in entry.files.values()]:
+        oq.inputs[FILES_INPUT] = files
+
+
+def branch_table(full_lt: Any) -> pd.DataFrame:
+    """For each realization, its source path, its GSIMs and its model's branchID."""
+    tree, rows = full_lt.gsim_lt, []
+    for rlz in full_lt.get_realizations():
+        gsims, model = tree.names(rlz.gsim_rlz)
+        sources = " ".join(name for name in rlz.sm_lt_path if name != ".")
+        rows.append((sources, " + ".join(gsims), model))
+    return pd.DataFrame(rows, columns=["source_branches", "gsims", "gdem_branch"])
+
+
+def _tree_of(dstore: Any) -> Any:
+    return dstore["full_lt"].init() if has_tree(dstore["oqparam"]) else None
+
+
+def realizations(original: Callable[..., Any], dstore: Any, what: str) -> Any:
+    """The engine's extract, which in a scenario would list the GSIMs alone."""
+    if (full_lt := _tree_of(dstore)) is None:
+        return original(dstore, what)
+    rlzs = full_lt.rlzs
+    paths = rlzs["branch_path"].astype("S")
+    columns = [("rlz_id", "u4"), ("branch_path", paths.dtype), ("weight", "f4")]
+    return np.array(
+        list(zip(rlzs["ordinal"], paths, rlzs["weight"], strict=True)), columns
+    )
+
+
+def export_realizations(original: Callable[..., Any], ekey: Any, dstore: Any) -> Any:
+    """The engine's export, with the branches by name."""
+    if (full_lt := _tree_of(dstore)) is None:
+        return original(ekey, dstore)
+    table = pd.DataFrame(realizations(original, dstore, "")).join(branch_table(full_lt))
+    table["branch_path"] = table["branch_path"].str.decode("utf-8")
+    path = dstore.export_path("realizations.csv")
+    writers.write_csv(
+        path, table.to_records(index=False), fmt="%.7e", comment=dstore.metadata
+    )
+    return [path]
+
+
+def view_branches(original: Callable[..., Any], token: str, dstore: Any) -> Any:
+    """The engine's ``oq show branches``, which expects a letter for each GSIM."""
+    if (full_lt := _tree_of(dstore)) is None:
+        return original(token, dstore)
+    tree, sources = full_lt.gsim_lt, full_lt.source_model_lt
+    rows = [(k, v, sources.branches[k].value) for k, v in sources.shortener.items()]
+    texts = [*(b.gsim for b in tree.host.branches), *(e.text for e in tree.entries)]
+    for (key, letter), text in zip(tree.shortener.items(), texts, strict=True):
+        rows.append((key, letter, " ".join(str(text).split())))
+    return pd.DataFrame(rows, columns=["branch_id", "abbrev", "uvalue"])
+
+
+def log_spares(tree: Any) -> None:
+    """Say where a branch's own GSIM serves, and warn if it serves nowhere."""
+    for entry in tree.entries if isinstance(tree, StudyTree) else ():
+        used = [
+            (key, branch.gsim, gsim)
+            for branch in tree.host.branches
+            for key, gsim in entry.gsims_with(branch.gsim, branch.trt).items()
+        ]
+        for measure, named in entry.spare_gsims.items():
+            hosts = [
+                host for _, host, gsim in used if any(gsim is g for g in named.values())
+            ]
+            if hosts:
+                names = ", ".join(dict.fromkeys(type(host).__name__ for host in hosts))
+                logging.info("%s: gsim.%s stands in for %s", entry.id, measure, names)
+            else:
+                logging.warning(
+                    "%s: gsim.%s is not used, since no GSIM of the tree lacks what the "
+                    "model needs",
+                    entry.id,
+                    measure,
+                )

@@ -1,0 +1,62 @@
+"""The CSV exports of the tornado, the disaggregation and the design values."""
+
+from typing import Any
+
+import numpy as np
+
+from oq_geotech.engine import design, disaggregation, keys, storage, tornado
+from oq_geotech.engine.tables import Key, by_site, write
+from oq_geotech.hazard.spread import QUANTITIES
+
+
+def _with_periods(table: Any, oq: Any, repeats: int) -> None:
+    """For rows that run over the job's probabilities, each for `repeats` rows."""
+    table["poe"] = np.resize(np.repeat(oq.poes, repeats), len(table))
+    table["return_period"] = -oq.investigation_time / np.log1p(-table["poe"])
+
+
+def tornado_table(ekey: Key, dstore: Any) -> list[str]:
+    storage.check_format(dstore)
+    oq, values = dstore["oqparam"], dstore[tornado.OUTPUT][()]
+    parts = list(tornado.PARTS.values())
+    table = by_site(dstore, values[0, ..., 0].size)
+    measures = np.repeat(keys.displacements(oq), len(oq.poes) * len(parts))
+    table["imt"] = np.resize(measures, len(table))
+    _with_periods(table, oq, len(parts))
+    table["part"] = np.resize(parts, len(table))
+    table[list(QUANTITIES)] = values.reshape(len(table), -1)
+    names = [names for _, names in tornado.branch_names(dstore["full_lt"].init())]
+    for column in QUANTITIES[-2:]:
+        numbers = enumerate(table[column].astype(int))
+        table[column] = [names[row % len(parts)][number] for row, number in numbers]
+    return [write(dstore, tornado.OUTPUT, "", table)]
+
+
+def design_table(ekey: Key, dstore: Any) -> list[str]:
+    storage.check_format(dstore)
+    oq, values = dstore["oqparam"], dstore[design.OUTPUT][()]
+    table = by_site(dstore, values[0].size)
+    levels = np.repeat(oq.design_displacements, len(oq.poes))
+    table["displacement"] = np.resize(levels, len(table))
+    _with_periods(table, oq, 1)
+    table["yield_acceleration"] = values.ravel()
+    return [write(dstore, design.OUTPUT, "", table)]
+
+
+def disaggregation_tables(ekey: Key, dstore: Any) -> list[str]:
+    """A file for each kind and site, named as the engine names its own."""
+    storage.check_format(dstore)
+    tables = {kind: disaggregation.read(dstore, kind) for kind in disaggregation.KINDS}
+    where, paths = ["site_id", "imt", "target", "iml", "poe"], []
+    for kind in ("Mag", "Dist"):
+        groups = tables["Mag_Dist"].groupby([*where, kind.lower()], as_index=False)
+        tables[kind] = groups[["mean", "share"]].sum()
+    sites = dstore["sitecol"]
+    by_mag, by_km = disaggregation.widths(dstore["oqparam"])
+    for kind, table in tables.items():
+        for sid, own in table.groupby("site_id"):
+            about = {"lon": float(sites.lons[sid]), "lat": float(sites.lats[sid])}
+            about |= {"mag_bin_width": by_mag, "distance_bin_width": by_km}
+            rows = own.drop(columns=["site_id", "target"])
+            paths.append(write(dstore, kind, f"mean-{sid}", rows, **about))
+    return sorted(paths)
