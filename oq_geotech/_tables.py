@@ -2,7 +2,9 @@
 
 import codecs
 import csv
+import functools
 import io
+import math
 import os
 import re
 from collections.abc import Collection, Iterable
@@ -22,7 +24,16 @@ _MARKS = {
 }
 _BLANKS = {"", "nan", "na", "n/a", "#n/a", "null"}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_DECIMAL = re.compile(r"\S??\d*([.,])\d+(e[+-]?\d+)?", re.IGNORECASE)
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _HEADER_WITHIN = 50  # rows
+MOST_LINES = 5_000_000
+MOST_MEGABYTES = 500
+
+
+def plain_name(name: str) -> str:
+    """A column's name as it is compared: Event ID is event_id."""
+    return re.sub(r"[\s_-]+", "_", name.strip().lower())
 
 
 def report(faults: Iterable[str]) -> None:
@@ -42,32 +53,60 @@ class Table:
     #: Each row's line in the file, or its position in memory.
     lines: list[int]
     row_word: str = "line"
-    decimal_comma: bool = False
 
     def where(self, row: int) -> str:
         return f"{self.source}, {self.row_word} {self.lines[row]}"
 
     def find(self, *names: str) -> str | None:
-        """The first of these columns that there is: "Event ID" is event_id."""
-        plain = {re.sub(r"[\s_-]+", "_", name.lower()): name for name in self.columns}
+        """The first of these columns that there is."""
+        plain = {plain_name(name): name for name in self.columns}
         found = (n if n in self.columns else plain.get(n.lower()) for n in names)
         return next(filter(None, found), None)
+
+    @functools.cached_property
+    def _marks(self) -> set[str]:
+        """The decimal marks of the numbers that can be read in one way only."""
+        texts = {text for column in self.columns.values() for text in column}
+        plain = (t for t in texts if not _THOUSANDS.fullmatch(t))
+        return {found[1] for found in map(_DECIMAL.fullmatch, plain) if found}
+
+    def hint(self, text: str) -> str:
+        """Why a text that looks like a number is none, or nothing."""
+        if _THOUSANDS.fullmatch(text) and (
+            self._marks != {","} if "," in text else "," in self._marks
+        ):
+            return (
+                ". Here this could be thousands or decimals; use one decimal mark in "
+                "the whole file, and none for thousands"
+            )
+        return ""
 
     def numbers(self, name: str, faults: list[str]) -> Array:
         """A column, with NaN for blanks. Any other text is added to `faults`."""
         values = np.full(len(self.lines), np.nan)
         for row, typed in enumerate(self.columns[name]):
-            text = typed.replace("\N{MINUS SIGN}", "-")
-            if self.decimal_comma:
-                text = text.replace(",", ".")
-            if _NUMBER.fullmatch(text) and np.isfinite(float(text)):
+            text = typed.replace("\N{MINUS SIGN}", "-").replace(",", ".")
+            hint = self.hint(typed)
+            if _NUMBER.fullmatch(text) and math.isfinite(float(text)) and not hint:
                 values[row] = float(text)
             elif text.lower() not in _BLANKS:
                 faults.append(
                     f"{self.where(row)}: {name} is {typed}; it must be a plain number, "
-                    f"such as 1234{',' if self.decimal_comma else '.'}5"
+                    f"such as 1234.5{hint}"
                 )
         return values
+
+
+def _bytes_of(path: Path) -> bytes:
+    if path.stat().st_size <= MOST_MEGABYTES * 10**6:
+        data = path.read_bytes()
+        if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+            raise ValueError("it is a workbook or an archive; save the table as CSV")
+        if max(data.count(b"\n"), data.count(b"\r")) <= MOST_LINES:
+            return data
+    raise ValueError(
+        f"it is over {MOST_MEGABYTES} MB or {MOST_LINES:,} lines; split it among jobs"
+    )
 
 
 def _decode(data: bytes) -> str:
@@ -85,8 +124,8 @@ def _decode(data: bytes) -> str:
 
 def _split(
     text: str, required: Collection[str]
-) -> tuple[str, int, list[str], list[tuple[int, list[str]]]]:
-    """The delimiter, the header's line and names, and the rows with their lines."""
+) -> tuple[int, list[str], list[tuple[int, list[str]]]]:
+    """The header's line and names, and the rows with their lines."""
     for delimiter in ",;\t|":
         reader = csv.reader(
             io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True
@@ -95,7 +134,7 @@ def _split(
         filled = ((line, row) for line, row in rows if any(row))
         for _, (line, header) in zip(range(_HEADER_WITHIN), filled, strict=False):
             if {name.lower() for name in header} >= set(required):
-                return delimiter, line, header, list(filled)
+                return line, header, list(filled)
     raise ValueError(
         f"no line names the columns {' and '.join(required)}; add a header, and save "
         "the table as CSV"
@@ -105,11 +144,9 @@ def _split(
 def read_table(path: str | os.PathLike[str], required: Collection[str]) -> Table:
     """The table under the first line that names the `required` lower-case columns."""
     try:
-        data = Path(path).read_bytes()
-        if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-            raise ValueError("it is a workbook or an archive; save the table as CSV")
-        text = _decode(data).rstrip("\x1a")  # which old programs end a file with
-        delimiter, header_line, header, rows = _split(text, required)
+        # Old programs end a file with this character.
+        text = _decode(_bytes_of(Path(path))).rstrip("\x1a")
+        header_line, header, rows = _split(text, required)
     except OSError as error:
         raise ValueError(f"{path}: it cannot be read: {error.strerror}") from None
     except (UnicodeDecodeError, csv.Error) as error:
@@ -125,16 +162,23 @@ def read_table(path: str | os.PathLike[str], required: Collection[str]) -> Table
         if name and name.lower() in lowercase[:i]
     )
     named = [i for i, name in enumerate(header) if name]
+    # A spreadsheet may leave out empty notes at a row's end. Where numbers are
+    # expected there, a short row could be a shifted one.
+    least = named[-1] + 1
+    while least > len(required) and not any(
+        re.match(r"[-+.,]?\d[-+.,\deE]*$", row[least - 1])
+        for _, row in rows
+        if row[least - 1 :]
+    ):
+        least -= 1
     report(
         f"{path}, line {line}: it has {len(row)} values for {named[-1] + 1} columns; "
         "look for a stray or missing delimiter"
         for line, row in rows
-        if len(row) <= named[-1] or any(row[named[-1] + 1 :])
+        if len(row) < least or any(row[named[-1] + 1 :])
     )
     return Table(
         str(path),
-        {header[i]: [row[i] for _, row in rows] for i in named},
+        {header[i]: [row[i] if i < len(row) else "" for _, row in rows] for i in named},
         [line for line, _ in rows],
-        decimal_comma=delimiter != ","
-        and any(re.fullmatch(r"\S?\d*,\d+(e.*)?", c, re.I) for _, r in rows for c in r),
     )

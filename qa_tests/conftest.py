@@ -1,14 +1,18 @@
-"""Keeps the engine offline, in one process and away from the user's data."""
+"""Keeps the engine on loopback, in one process and away from the user's data."""
 
 import atexit
 import logging
 import os
+import runpy
 import shutil
 import tempfile
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+LOOPBACK = Path(__file__).resolve().parent / "loopback"
+runpy.run_path(str(LOOPBACK / "sitecustomize.py"))
 
 # The engine reads these when it is imported, which is before any fixture runs.
 _scratch = Path(tempfile.mkdtemp(prefix="oq_geotech_"))
@@ -22,6 +26,7 @@ os.environ.update(
     OQ_CONFIG_FILE=str(_scratch / "openquake.cfg"),
     OQ_DATADIR=str(_scratch),
     OQ_DISTRIBUTE="no",
+    PYTHONPATH=os.pathsep.join(filter(None, [str(LOOPBACK), os.getenv("PYTHONPATH")])),
     OPENBLAS_NUM_THREADS="1",  # each core already has its own tests
 )
 

@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import sysconfig
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,6 +16,8 @@ from openquake.engine import engine
 
 ROOT = Path(__file__).resolve().parent.parent
 PEER = ROOT / "demos" / "peer_bending_fault"
+LOOPBACK = ROOT / "qa_tests" / "loopback"
+OQ = Path(sysconfig.get_path("scripts"), "oq")
 ACTIVE = "Active Shallow Crust"
 LEVELS = [0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0]
 SITES = {
@@ -26,6 +29,12 @@ SITES = {
     "z2pt5": 0.607,
     "yield_acceleration": [0.1, 0.2],
 }
+ONE_SOURCE_MODEL = """<nrml xmlns="http://openquake.org/xmlns/nrml/0.5">
+<logicTree logicTreeID="a">
+<logicTreeBranchSet uncertaintyType="sourceModel" branchSetID="b">
+<logicTreeBranch branchID="c"><uncertaintyModel>source_model.xml</uncertaintyModel>
+<uncertaintyWeight>1</uncertaintyWeight></logicTreeBranch>
+</logicTreeBranchSet></logicTree></nrml>"""
 CB14 = "CampbellBozorgnia2014"
 STRENGTH = {
     "yield_acceleration": None,
@@ -156,12 +165,14 @@ class Job:
         """`sites` changes or drops (None) columns, or is the file's whole text."""
         tree = tree_xml(regions or {ACTIVE: branches or [branch()]})
         (self.folder / "tree.xml").write_text(tree)
-        if not isinstance(sites, str):
+        if not isinstance(sites, str | bytes):
             columns = {
                 k: v for k, v in (SITES | (sites or {})).items() if v is not None
             }
             sites = pd.DataFrame(columns).to_csv(index=False)
-        (self.folder / "sites.csv").write_text(sites)
+        (self.folder / "sites.csv").write_bytes(
+            sites if isinstance(sites, bytes) else sites.encode()
+        )
         keys = {
             "calculation_mode": "classical_geotech",
             "site_model_file": "sites.csv",

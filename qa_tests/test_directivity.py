@@ -1,13 +1,17 @@
 """Pulses: against Shahi's own maps, and closed forms for scenarios."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from openquake.hazardlib import geo
 from scipy import stats
 
+from oq_geotech.engine.pulses import setting_of
 from oq_geotech.fields.directivity import Fault, set_out, within_sigma
 from oq_geotech.fields.shahi_baker_2011 import Geometry, ShahiBaker2011
 from qa_tests.jobs import ROOT, branch
@@ -50,23 +54,41 @@ def test_orientation():
     assert max(each) == 0.67
 
 
-def test_the_geometry_of_a_dipping_fault():
+@pytest.mark.parametrize("way", [1, -1], ids=["dips right", "dips left"])
+def test_the_geometry_of_a_dipping_fault(way):
     """The sheet's reverse rupture: a dip of 30 degrees, and a hypocentre 20 km down."""
-    fault = Fault(np.array([[0, 0], [0, 20.0], [0, 40]]), 0, 30, 28)
-    sites = np.array([[-15, 20], [12, 5], [0, 50.0]])
-    at, start, length = set_out(fault, np.array([17.32, 25]), 10, sites, np.zeros(3))
-    assert (start, length) == pytest.approx((25, 40))
-    expected = [[15, 0, 10], [20, 5, 40], [20, 9.608, 20], [12.81, 31.98, 0]]
-    assert_allclose(at[1:], expected, atol=0.005)
+    top = np.array([[0, 0, 0], [0, 20.0, 0], [0, 40, 0]])[::way]
+    fault = Fault(top, np.add(top, [28 * np.sqrt(0.75), 0, 14]))
+    sites, zero = np.array([[-15, 20], [12, 5], [0, 50.0]]), np.zeros(3)
+    at, start, length = set_out(fault, np.array([17.32, 25, 10]), sites, zero, zero)
+    assert length == pytest.approx(40)
+    expected = [[5, 20, 15], [20, 9.608, 20], [12.81, 31.98, 0]]
+    assert_allclose([abs(at.s - start), at.d, at.phi], expected, atol=0.005)
 
 
-def test_distance_along_a_bend():
-    fault = Fault(np.array([[0, 0], [0, 10.0], [0, 20], [30, 20]]), 0, 90, 10)
-    along, past, right, length = fault.locate(np.array([[-2, 7], [25, 23.0], [34, 20]]))
-    assert_allclose(
-        [along, past, right], [[7, 45, 50], [0, 0, 4], [-2, -3, 0]], atol=1e-9
+def test_sections_along_a_bend():
+    """The bottom lies 10 km east of the top, so the eastward part is vertical."""
+    top = np.array([[0, 0, 0], [0, 10.0, 0], [0, 20, 0], [30, 20, 0]])
+    fault = Fault(top, np.add(top, [10, 0, 10]))
+    at = fault.locate(np.array([[-2, 7], [25, 23.0], [34, 20]]))
+    assert_allclose([at.along, abs(at.across)], [[7, 45, 50], [2, 3, 0]], atol=1e-9)
+    assert_allclose(np.degrees(at.dip), [45, 90, 90])
+    assert at.across[0] < 0 and fault.length == 50
+
+
+def test_rjb_on_a_bent_dipping_fault():
+    trace = geo.Line([geo.Point(0, 0), geo.Point(0, 0.3), geo.Point(0.3, 0.4)])
+    surface = geo.SimpleFaultSurface.from_fault_data(trace, 0, 15, 30, 1)
+    rupture = SimpleNamespace(
+        surface=surface, hypocenter=surface.get_middle_point(), mag=7, rake=90
     )
-    assert length == 50
+    sites = geo.Mesh(*np.random.default_rng(1).uniform(-0.2, 0.6, (2, 200)))
+    ctx = np.rec.fromarrays(
+        [range(200), surface.get_min_distance(sites)], names="sids,rrup"
+    )
+    found = setting_of(rupture, ctx, sites).geometry.rjb
+    expected = surface.get_joyner_boore_distance(sites)
+    assert_allclose(found.clip(max=10), expected.clip(max=10), atol=1e-4)
 
 
 @given(st.floats(0, 1), st.floats(0.01, 1), st.floats(0.79, 1))

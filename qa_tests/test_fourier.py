@@ -227,3 +227,10 @@ def test_the_tables_interpolation(preset, record_property):
 def test_bad_parameters(changes, message):
     with pytest.raises(ValueError, match=message):
         StochasticFAS(**{"preset": "ZhangEtAl2023"} | changes)
+
+
+def test_very_skewed_shaking_warns_and_is_never_nan():
+    model = StochasticFAS("Campbell2003East", kappa0={"mean": 0.006, "std": 0.008})
+    with pytest.warns(ModelWarning, match="skewness of up to"):
+        found = exceedance(model, "SA(1.0)", [0.001, 0.02, 1], magnitude=6, distance=20)
+    assert found.probability[0] > 0.9 and found.probability[-1] == 0

@@ -18,9 +18,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from qa_tests.jobs import LEVELS, PEER, ROOT, branch, run
+from qa_tests.jobs import LEVELS, LOOPBACK, OQ, PEER, ROOT, branch, run
 
-OQ = Path(sysconfig.get_path("scripts"), "oq")
 ENGINE_DEMOS = Path(sys.prefix, "demos")
 MODULE = """
 from oq_geotech.gdem import Jibson2007PGA
@@ -41,11 +40,11 @@ class Environment:
         (self.packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
 
     def run(self, *arguments, fails=False):
-        skipped = ("OQ_DISTRIBUTE", "PYTHONPATH")
         done = subprocess.run(
             [self.python, *map(str, arguments)],
             cwd=self.folder,
-            env={k: v for k, v in os.environ.items() if k not in skipped},
+            env=os.environ
+            | {"OQ_DISTRIBUTE": "processpool", "PYTHONPATH": str(LOOPBACK)},
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
@@ -76,9 +75,11 @@ class Environment:
 def source(tmp_path_factory):
     """A copy of the project, as a git repository."""
     folder = tmp_path_factory.mktemp("source")
-    for name in ("oq_geotech", "tools"):
+    for name in ("oq_geotech", "tools", "demos"):
         shutil.copytree(
-            ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pyc*")
+            ROOT / name,
+            folder / name,
+            ignore=shutil.ignore_patterns("__pyc*", "output"),
         )
     for name in ("setup.cfg", "pyproject.toml", "MANIFEST.in", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, folder)

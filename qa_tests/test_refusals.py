@@ -1,7 +1,10 @@
 """Bad input stops the job before any computing, and says where and what to do."""
 
+import os
+
 import pytest
 from openquake.calculators.preclassical import PreClassicalCalculator
+from openquake.hazardlib import InvalidFile
 
 from qa_tests.jobs import ACTIVE, CB14, LEVELS, STRENGTH, branch, run
 
@@ -56,7 +59,10 @@ def refused(job, monkeypatch):
         ),
         (branch("BrayTravasarou2007", "perod = 1"), "Did you mean period"),
         (branch("LognormalGDEM"), "lacks ln_median and sigma"),
-        (branch("Jibson2007PGA", "site_factors.ky = -1"), "site_factors.ky is -1"),
+        (
+            branch("Jibson2007PGA", "site_factors.ky = -1"),
+            "site_factors.yield_acceleration is -1",
+        ),
         (branch("Jibson2007PGA", "site_factors = 0.8"), "write it like"),
         (branch("SaygiliRathje2008PGAPGV", "correlation = 0.6"), "write it like"),
         (
@@ -141,7 +147,7 @@ def test_branches(refused, text, message):
         ),
         (
             "Jibson2007PGA",
-            {"yield_acceleration": "0,1"},
+            {"yield_acceleration": "0.1 g"},
             ", line 2: .* must be a number",
         ),
         (
@@ -157,8 +163,8 @@ def test_branches(refused, text, message):
         ("Jibson2007PGA", {"ky": 0.3}, ": yield_acceleration and ky are one quantity"),
         (
             "Jibson2007PGA",
-            {"yeild_accel": 1},
-            ", line 1: .*Did you mean yield_acceleration",
+            {"yield_acceleration": None, "Yeild acceleration (g)": 1},
+            ": the column 'Yeild.*' is ignored. Did you mean yield_acceleration",
         ),
         (
             "Jibson2007PGA",
@@ -189,28 +195,64 @@ def test_branches(refused, text, message):
             f"{HEADER}-65,0,760,1,48,0,1\n",
             ", line 2: it has 7 values for 6",
         ),
-        ("Jibson2007PGA", "lon;lat;ky\n-65;0;0,1\n", ", line 1: the header is"),
+        ("Jibson2007PGA", "x;y;ky\n-65;0;0,1\n", ": no line names the columns lon"),
+        (
+            "Jibson2007PGA",
+            "lon,lat,ky, KY\n-65,0,1,1\n",
+            ", line 1: .*KY is there twice",
+        ),
+        ("Jibson2007PGA", b"PK\3\4", ": it is a workbook"),
+        (
+            "Jibson2007PGA",
+            "lon;lat;vs30;ky\n-65,1;0;1.500;0,1\n",
+            ", line 2: vs30 is 1.500; .*thousands or decimals",
+        ),
+        (
+            "Jibson2007PGA",
+            "lon\tlat\tvs30\tky\n-65.1\t0\t1,500\t0.1\n",
+            ", line 2: vs30 is 1,500; .*thousands or decimals",
+        ),
+        (
+            "Jibson2007PGA",
+            {"yield_acceleration": [0.98, 1.96]},
+            ", line 3: yield_acceleration is 1.96; .*m/s2; divide it by 9.81",
+        ),
         ("Jibson2007PGA", {"vs30": [760, 0]}, ", line 3: vs30 is 0"),
-        (
-            "Jibson2007PGA",
-            f"# Slopes\n{HEADER}-65,0,760,1,48,1\n",
-            ", line 1: .*comments",
-        ),
-        (
-            "Jibson2007PGA",
-            '"lon","lat","ky"\n-65,0,0.1\n',
-            ", line 1: .*remove the quotes",
-        ),
-        (
-            "HazusLandslide",
-            {"landslide_susc_cat": "     VIII"},
-            ", line 2: .*at most 8",
-        ),
-        ("Jibson2007PGA", HEADER, ": it needs a header and at least one site"),
+        ("Jibson2007PGA", HEADER, ": it has no rows under its header"),
     ],
 )
 def test_site_files(refused, model, sites, message):
     refused(rf"sites\.csv{message}", branch(model), sites=sites)
+
+
+def test_all_faults_of_a_site_table_at_once(job):
+    rows = [
+        "-65;0;760;;a",
+        "-65,1;0;760;-0,1;b",
+        "-65,2;95;soft;0,1;c",
+        "-65;0;760;2,45;d",
+    ]
+    with pytest.raises(InvalidFile) as caught:
+        job.run(sites="\n".join(["Slopes", "", "lon;lat;vs30;ky;name", *rows]))
+    faults = [
+        line.partition("sites.csv, ")[2] for line in str(caught.value).splitlines()
+    ]
+    assert [fault.partition(";")[0] for fault in faults] == [
+        "line 4: ky is blank",
+        "line 5: ky is -0,1",
+        "line 6: lat is 95",
+        "line 6: vs30 is soft",
+        "line 7: lon and lat are -65.0 and 0.0, as on line 4",
+        "line 7: ky is 2,45",
+    ]
+
+
+@pytest.mark.parametrize("size", [5_000_100, 501_000_000], ids=["lines", "bytes"])
+def test_a_site_table_past_the_limits(job, size):
+    path = job.write(sites="lon,lat,ky" + "\n" * min(size, 5_000_001))
+    os.truncate(job.folder / "sites.csv", size)
+    with pytest.raises(InvalidFile, match="over 500 MB or 5,000,000 lines"):
+        run(path)
 
 
 def test_liquefaction_columns(refused):
@@ -277,6 +319,12 @@ def test_the_engines_modes(refused, mode, keys):
             },
             "would not carry the site columns",
         ),
+        (
+            {"gdem_integator": "grid"},
+            "job.ini: the key gdem_integator .* gdem_integrator",
+        ),
+        ({"gdem_logictree_file": "tree.xml"}, "Did you mean gdem_logic_tree_file"),
+        ({"reference_yield_acceleration": 1.96}, "looks like m/s2"),
         ({"gdem_integrator": "quick"}, r"expected fast\|grid"),
         ({"gdem_grid_limits": "3"}, "a lower and an upper limit.*gdem_grid_limits"),
         ({"gdem_grid_limits": "1 3"}, "lower limit is 1.0; it must be below 0"),

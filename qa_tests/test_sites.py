@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from qa_tests.jobs import ACTIVE, SITES, STRENGTH, branch, run, same
+from qa_tests.jobs import ACTIVE, ONE_SOURCE_MODEL, SITES, STRENGTH, branch, run, same
 
 # Dry sand yields at sin(friction - slope) / cos(friction).
 _FRICTION = np.radians(STRENGTH["friction_mid"])
@@ -47,15 +47,7 @@ class TestSites:
 
     def test_a_region_without_sources_needs_no_columns(self, job):
         idle = branch("ChoRathje2022PGV", "period = 0.3")
-        logic_tree = (
-            '<nrml xmlns="http://openquake.org/xmlns/nrml/0.5">'
-            '<logicTree logicTreeID="a">'
-            '<logicTreeBranchSet uncertaintyType="sourceModel" branchSetID="b">'
-            '<logicTreeBranch branchID="c"><uncertaintyModel>source_model.xml'
-            "</uncertaintyModel><uncertaintyWeight>1</uncertaintyWeight></logicTreeBranch>"
-            "</logicTreeBranchSet></logicTree></nrml>"
-        )
-        (job.folder / "sources.xml").write_text(logic_tree)
+        (job.folder / "sources.xml").write_text(ONE_SOURCE_MODEL)
         keys = {
             "source_model_file": None,
             "source_model_logic_tree_file": "sources.xml",

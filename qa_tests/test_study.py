@@ -11,7 +11,17 @@ from openquake.calculators.views import view
 from openquake.commonlib import datastore, readinput
 from scipy import stats
 
-from qa_tests.jobs import ACTIVE, CB14, LEVELS, STRENGTH, branch, run, same
+from qa_tests.jobs import (
+    ACTIVE,
+    CB14,
+    LEVELS,
+    ONE_SOURCE_MODEL,
+    ROOT,
+    STRENGTH,
+    branch,
+    run,
+    same,
+)
 from qa_tests.test_sources import TREE
 from qa_tests.test_trained import mimic, trained_branch
 
@@ -111,8 +121,11 @@ def test_every_realization_is_a_job_of_one_branch(job, two, tmp_path):
 
 @pytest.mark.parametrize("method", ["early_weights", "late_latin"])
 def test_sampling(job, two, tmp_path, method):
+    (job.folder / "sources.xml").write_text(ONE_SOURCE_MODEL)
+    two |= {"source_model_file": None, "source_model_logic_tree_file": "sources.xml"}
     whole = job.run(**two)
     drawn = job.run(number_of_logic_tree_samples=400, sampling_method=method, **two)
+    assert drawn.curves().shape[1] == 400
     [every], [table] = (
         r.export("realizations", tmp_path).values() for r in (whole, drawn)
     )
@@ -121,6 +134,42 @@ def test_sampling(job, two, tmp_path, method):
     assert_allclose(np.bincount(rows, table.weight), every.weight, atol=4 * 0.5 / 20)
     expected = np.average(drawn.curves(), 1, table.weight)
     assert_allclose(drawn.curves(kind="stats")[:, 0], expected, rtol=1e-4)
+
+
+def test_sampling_without_a_source_tree_runs_every_path(job, two):
+    result = job.run(number_of_logic_tree_samples=7, **two)
+    assert "every realization is run" in str(result.log)
+    assert len(result.export("hcurves", job.folder)) == 5
+
+
+def test_a_child_of_a_disaggregation(job, two):
+    parent = job.run(disaggregation_displacements=0.1, poes=0.001, **two)
+    child = job.run(poes=0.002, hazard_calculation_id=parent.calc_id, **two)
+    assert_allclose(child.curves(), parent.curves(), rtol=1e-6)
+
+
+def test_disaggregation_of_a_site_out_of_reach(job):
+    far = {"lon": [-62.9], "lat": [-0.2], "yield_acceleration": 0.1}
+    result = job.run(sites=far, disaggregation_displacements=0.1)
+    assert "is ever exceeded" in str(result.log)
+
+
+def test_damage_on_a_study(job):
+    roads = shutil.copytree(ROOT / "demos" / "road_network", job.folder / "roads")
+    models = {"a": ("Jibson2007PGA", 0.5), "b": ("AmbraseysMenu1988", 0.5)}
+    keys = write_tree(roads, models) | {
+        "gsim_logic_tree_file": None,
+        "gsim": "BooreEtAl2014",
+    }
+    hazard = run(roads / "job_scenario.ini", number_of_ground_motion_fields=10, **keys)
+    damage = run(
+        roads / "job_scenario_damage.ini", hazard_calculation_id=hazard.calc_id
+    )
+    [table] = damage.export("realizations", roads).values()
+    assert list(table.gdem_branch) == ["a", "b"]
+    hazard = run(roads / "job_event_based.ini", ses_per_logic_tree_path=2000, **keys)
+    with pytest.raises(Exception, match="2 realizations, which would be added up"):
+        run(roads / "job_event_based_damage.ini", hazard_calculation_id=hazard.calc_id)
 
 
 def test_the_field_modes(job, two, tmp_path):

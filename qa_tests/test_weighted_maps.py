@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from openquake.calculators.export import export
+from openquake.calculators.extract import extract
 from openquake.commonlib import datastore, logs
 
 from benchmarks.maps import BETWEEN, FINE, PERIODS, errors
@@ -88,6 +89,16 @@ def test_the_report_is_the_true_error(hundred, tmp_path):
             assert abs(row.worst_error) == pytest.approx(expected[site, k], abs=0.1)
 
 
+def test_the_probability_of_failure_is_the_classical_one(hundred):
+    maps, exact, _ = hundred
+    assert_allclose(maps.failure(), exact.failure(), rtol=1e-3)
+
+
+def test_return_periods_that_no_curve_reaches_warn(job):
+    result = job.run(**SMALL | {"map_return_periods": "20 50"})
+    assert "At 2 site(s) Disp is rarer than once in 50 years" in str(result.log)
+
+
 def test_every_output_uses_the_rates(hundred, tmp_path):
     maps, *_ = hundred
     [table] = maps.export("map_rates", tmp_path).values()
@@ -95,8 +106,6 @@ def test_every_output_uses_the_rates(hundred, tmp_path):
     rates, moved = table.annual_rate.to_numpy(), maps.fields("Disp")
     above = moved[..., None] > np.float32(FINE["Disp"])
     assert_allclose(maps.rates()[:, 0], np.tensordot(rates, above, 1), rtol=1e-5)
-    failed = -np.log1p(-maps.failure()[:, 0, 0])
-    assert_allclose(failed, rates @ (maps.fields("PGA") > 0.1), rtol=1e-5)
     regional = maps.export("regional_hazard", tmp_path)["regional_hazard-mean"]
     found = regional[(regional.imt == "Disp") & (regional.area_ratio == "0.25")]
     assert_allclose(found.annual_rate, rates @ (above.sum(1) > 25), rtol=1e-5)
@@ -246,7 +255,9 @@ def test_no_calculator_takes_the_maps_as_equally_likely(job):
         dstore.export_dir = str(job.folder)
         kinds = ("gmf_data", "csv"), ("gmf_data", "hdf5"), ("ruptures", "csv")
         fields, packed, ruptures = (export(kind, dstore)[0] for kind in kinds)
-    for key, path in (("gmfs", fields), ("gmfs", packed), ("rupture_model", ruptures)):
+        (job.folder / "extracted.csv").write_text(extract(dstore, "ruptures").array)
+    given = [("rupture_model", ruptures), ("rupture_model", "extracted.csv")]
+    for key, path in (("gmfs", fields), ("gmfs", packed), *given):
         keys = {f"{key}_file": path.rpartition("/")[2], "source_model_file": None}
         with pytest.raises(Exception, match="would take as equally likely"):
             job.run(

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 from oq_geotech import __version__
 from oq_geotech._common import ModelWarning
-from oq_geotech.commands import fit_lmc, plot
+from oq_geotech.commands import fit_lmc, models, new, plot
 
-_COMMANDS = {"fit-lmc": fit_lmc, "plot": plot}
+_COMMANDS = {"new": new, "models": models, "plot": plot, "fit-lmc": fit_lmc}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -50,12 +50,13 @@ def run(
 ) -> None:
     from oq_geotech.engine import pictures
     from oq_geotech.engine.request import Request
-    from oq_geotech.engine.stored import Stored
+    from oq_geotech.engine.stored import Stored, open_datastore
 
     with contextlib.ExitStack() as stack:
-        stored = [Stored(one) for one in calculations]
-        for one in stored:
-            stack.callback(one.dstore.close)
+        stored = [
+            Stored(stack.enter_context(contextlib.closing(open_datastore(one))))
+            for one in calculations
+        ]
         known = [measure for one in stored for measure in one.oq.imtls]
         for measure in set(choices["measures"] or ()) - set(known):
             raise ValueError(f"there is no measure {measure}.{suggest(measure, known)}")

@@ -6,7 +6,6 @@ import os
 import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
-from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
@@ -23,11 +22,9 @@ from oq_geotech.engine.branch import Branch, make_branch, served
 from oq_geotech.engine.fas_gsim import StochasticFAS
 from oq_geotech.engine.gsims import read_gsims
 from oq_geotech.engine.seams import GDEM_MODES
+from oq_geotech.gdem.base import load_installed_models
 from oq_geotech.gdem.base import registry as gdem_registry
 from oq_geotech.gdem.trained import TrainedGDEM
-
-#: Installed packages list the modules that define their own models under this name.
-ENTRY_POINTS = "oq_geotech.gdems"
 
 #: The name under which the files of a model in job.ini count among its inputs.
 FILES_INPUT = "gdem_files"
@@ -84,19 +81,13 @@ def _blank_adapter(name: str) -> GdemAdapter:
     return object.__new__(_adapter_class(name))
 
 
-@functools.cache
-def _load_installed_models() -> None:
-    for entry_point in entry_points(group=ENTRY_POINTS):
-        entry_point.load()
-
-
 def _model_name(text: str) -> str | None:
     """The name at the head of a branch, unless it is one of the engine's GSIMs."""
     match = _NAME.match(text)
     if match is None or match[1] in gsim_registry or match[1] == "FromFile":
         return None
     if match[1] not in gdem_registry:
-        _load_installed_models()
+        load_installed_models()
     return match[1]
 
 

@@ -57,10 +57,13 @@ class Analytic:
                 site_inputs = gsim.branch.site_inputs(columns_of(sites))
                 self._models[g] = gsim.branch, integrator, site_inputs
 
-    def blocks(self, ctx: Any) -> Iterator[tuple[int, int, NDArray, NDArray]]:
+    def blocks(
+        self, ctx: Any, failure: bool = False
+    ) -> Iterator[tuple[int, int, NDArray, NDArray]]:
         """A branch, a measure, some pairs, and their chances (levels, pairs).
 
-        The context is of one magnitude. What is not yielded is zero.
+        The context is of one magnitude. What is not yielded is zero. `failure` adds
+        the chance of that, as the one level of a measure after the last.
         """
         shaking, measures = self._evaluate(ctx), list(self._oq.imtls)
         for g, gsims in enumerate(self._gsims):
@@ -79,16 +82,18 @@ class Analytic:
                 pairs = pairs_of(branch, ctx, shaking, site_inputs, ctx.sids)
                 for rows, chances in uncertain_yield.integrate(integrator, pairs):
                     yield g, measures.index(branch.model.output), rows, chances[1:]
+                    if failure:
+                        yield g, len(measures), rows, chances[:1]
 
     def add_rates(
         self, curves: Array, ctxs: Iterable[Any], weights: Sequence[float]
     ) -> bool:
-        """Add to annual rates (measures, sites, levels); say if a site was reached."""
+        """Add to rates (measures and failure, sites, levels); say if any is reached."""
         reached = False
         for joined in _gathered(ctxs):
             for ctx in by_magnitude(joined, _PAIRS_AT_ONCE):
                 reached = True
-                for g, m, rows, chances in self.blocks(ctx):
+                for g, m, rows, chances in self.blocks(ctx, failure=True):
                     rates = weights[g] * ctx.occurrence_rate[rows]
                     kernels.add_rates(curves[m], ctx.sids[rows], rates, chances)
         return reached

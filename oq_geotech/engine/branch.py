@@ -24,13 +24,17 @@ from oq_geotech.gdem.infinite_slope import (
     STRENGTH_COLUMNS,
     infinite_slope_yield_acceleration,
 )
-from oq_geotech.gdem.inputs import QUANTITIES, BadValues, Category, Inputs, read
+from oq_geotech.gdem.inputs import (
+    QUANTITIES,
+    RUPTURE_PARAMETERS,
+    BadValues,
+    Category,
+    Inputs,
+    read,
+)
 from oq_geotech.hazard.uncertain_yield import MEDIAN, SIGMA
 
 YIELD_COLUMNS = ("yield_acceleration", "ky", "crit_accel")
-RUPTURE_PARAMETERS = frozenset(
-    {"mag", "rake", "dip", "strike", "ztor", "zbot", "width", "hypo_depth"}
-)
 # Where one correlation matrix must serve all ruptures: a magnitude and a distance.
 _TYPICAL_EARTHQUAKE = 6.5, np.array([20.0])
 _KEYS = ("gsim", "correlation", "site_factors", "site_values")

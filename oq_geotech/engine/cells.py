@@ -11,6 +11,7 @@ from openquake.commonlib import readinput
 from openquake.hazardlib import geo, nrml, sourceconverter
 
 from oq_geotech._common import Array
+from oq_geotech.engine.seams import FIELD_MODES
 from oq_geotech.fields.cells import lay_out
 
 #: The site column that says ``coarse`` or ``fine``.
@@ -22,9 +23,7 @@ _KM_IN_A_DEGREE = 111.195
 
 
 def is_multiscale(oq: Any) -> bool:
-    return oq.coarse_cell_degrees is not None and oq.calculation_mode.endswith(
-        "_geotech"
-    )
+    return oq.coarse_cell_degrees is not None and oq.calculation_mode in FIELD_MODES
 
 
 def coarse_of(sitecol: Any) -> NDArray[np.bool_]:
@@ -45,6 +44,16 @@ def check_keys(oq: Any) -> None:
         oq.raise_invalid(
             "with coarse_cell_degrees the cells are the sites; remove sites and "
             "region_grid_spacing"
+        )
+    if "exposure" in oq.inputs:
+        oq.raise_invalid(
+            "with exposure_file the engine would keep only the cells that hold assets; "
+            "give the exposure to the damage job alone"
+        )
+    if not oq.ground_motion_correlation_model:
+        logging.warning(
+            "Without ground_motion_correlation_model the fine cells are independent, "
+            "so coarse cells keep little of the within-event variance"
         )
     if oq.hazard_calculation_id:
         oq.raise_invalid("coarse_cell_degrees needs the faults; run it without --hc")

@@ -21,12 +21,13 @@ from oq_geotech.engine import (
     tornado,
 )
 from oq_geotech.engine.adapter import branches_of
+from oq_geotech.engine.calculators import Supervised
 from oq_geotech.engine.poisson import first_not_poisson
 from oq_geotech.engine.seams import CLASSICAL
 from oq_geotech.hazard.design import TRIALS
 
 
-class ClassicalGeotechCalculator(ClassicalCalculator):
+class ClassicalGeotechCalculator(Supervised, ClassicalCalculator):
     """Displacement hazard curves and maps, by integration."""
 
     accept_precalc = ("preclassical", CLASSICAL)

@@ -84,3 +84,15 @@ def get_primary_imtls(original: Callable[..., Any], oq: Any) -> Any:
 def corresponds(original: Callable[..., Any], col: str, peril: str, imt: str) -> Any:
     """Whether a column of gmf_data is what a fragility function takes."""
     return col == imt if col in DISPLACEMENTS else original(col, peril, imt)
+
+
+def check_sampling(oq: Any, full_lt: Any) -> None:
+    """With that key the engine adds up realizations, as it should those of a sample."""
+    paths = full_lt.get_num_paths()
+    if oq.number_of_logic_tree_samples and not full_lt.num_samples and paths > 1:
+        oq.raise_invalid(
+            f"number_of_logic_tree_samples is set, but calculation "
+            f"{oq.hazard_calculation_id} has all its {paths} realizations, which would "
+            "be added up; remove the key, or sample a source_model_logic_tree_file in "
+            "both jobs"
+        )

@@ -182,9 +182,12 @@ def _factors(
 
 def store(dstore: Any, full_lt: Any, oq: Any) -> None:
     levels = _levels(dstore, oq)
-    sids, tasks = zip(*_tasks(dstore, full_lt, levels), strict=True)
+    placed = list(_tasks(dstore, full_lt, levels))
+    results = (
+        in_order(disaggregate, [task for _, task in placed], dstore) if placed else ()
+    )
     frames: dict[str, list[pd.DataFrame]] = {kind: [] for kind in KINDS}
-    for sid, result in zip(sids, in_order(disaggregate, tasks, dstore), strict=True):
+    for (sid, _), result in zip(placed, results, strict=True):
         for kind, frame in result.items():
             frames[kind].append(frame.assign(site_id=sid))
     if not any(map(len, frames["Source"])):

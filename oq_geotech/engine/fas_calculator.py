@@ -8,6 +8,7 @@ from openquake.calculators.classical import ClassicalCalculator
 
 from oq_geotech._common import Array
 from oq_geotech.engine import notes, parents, storage
+from oq_geotech.engine.calculators import Supervised
 from oq_geotech.engine.fas_gsim import StochasticFAS
 from oq_geotech.engine.fas_rates import EXTRAS
 from oq_geotech.engine.poisson import first_not_poisson
@@ -21,7 +22,7 @@ SAMPLING_ERROR = "sampling_error"
 _WIDE_TRUNCATION = 5
 
 
-class FasCalculator(ClassicalCalculator):
+class FasCalculator(Supervised, ClassicalCalculator):
     """Shaking hazard from Fourier spectrum models, beside any ordinary GSIMs."""
 
     accept_precalc = ("preclassical", FAS)

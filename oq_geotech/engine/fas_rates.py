@@ -131,7 +131,14 @@ class FasContextMaker(BlockContextMaker):
             rate, sites = sums[rows, :1], rmap.sidx[self._sids[rows]]
             for m, measure in enumerate(self._measures):
                 raw = (sums[rows, 1:, m] / rate[..., m]).T
-                tails, undefined = moments.published_tail(raw, self.imtls[measure])
+                try:
+                    tails, undefined = moments.published_tail(raw, self.imtls[measure])
+                except ValueError as error:
+                    worst = np.abs(moments.standardise(raw)[2]).argmax()
+                    raise ValueError(
+                        f"{measure} at site {self._sids[rows[worst]]}, from row "
+                        f"{source} of oq show source_info (counted from 0): {error}"
+                    ) from None
                 self.undefined |= bool(undefined.any())
                 expected = rate[..., m] * self.tom.time_span * tails
                 rmap.array[sites, self.imtls(measure), g] += expected

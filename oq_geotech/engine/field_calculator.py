@@ -28,6 +28,7 @@ from oq_geotech.engine import (
     study,
     tornado,
 )
+from oq_geotech.engine.calculators import Supervised
 from oq_geotech.engine.drawer import context_maker
 from oq_geotech.engine.field_tasks import Events, draw_fields
 from oq_geotech.engine.seams import EVENT_BASED, SCENARIO, TRT_SHIFT
@@ -41,7 +42,7 @@ from oq_geotech.fields.sectors import describe_worst
 _TASK_ROWS = 2_000_000
 
 
-class FieldCalculator(EventBasedCalculator):
+class FieldCalculator(Supervised, EventBasedCalculator):
     """Correlated fields of shaking and displacement, and the hazard that they give."""
 
     accept_precalc = ("event_based", EVENT_BASED)

@@ -68,7 +68,9 @@ class RowWriter:
             for name in ("imt", "share"):
                 values = np.concatenate([part[name] for part in self._areas])
                 self._dstore[f"{FAILED_AREA}/{name}"] = values[order]
-            self._dstore[f"{FAILED_AREA}/groups"] = np.array(self._groups, "S")
+            self._dstore[f"{FAILED_AREA}/groups"] = np.char.encode(
+                self._groups, "utf-8"
+            )
 
 
 class Estimator:
@@ -194,4 +196,4 @@ def store_hazard(dstore: Any, oq: Any, estimator: Estimator, tally: Tally) -> No
                 quantity=list(QUANTITIES),
             )
     if "regions" in tally.counts:
-        dstore[f"{REGIONAL}/groups"] = np.array(tally.regions.names, "S")
+        dstore[f"{REGIONAL}/groups"] = np.char.encode(tally.regions.names, "utf-8")

@@ -64,7 +64,7 @@ class _FaultSlice:
     def count_ruptures(self) -> int:
         return len(self._rows)
 
-    def iter_ruptures(self) -> Iterator[Any]:
+    def iter_ruptures(self, shift_hypo: bool) -> Iterator[Any]:
         source = self._source
         sections, indices = source.get_sections(), source.rupture_idxs
         rates, model = source.occur_rates, PoissonTOM(source.investigation_time)
@@ -102,7 +102,7 @@ class Piece:
 
 def _reached(cmaker: Any, source: Any, sites: Any, rows: list[Any]) -> Iterator[Any]:
     """The source's contexts. Its ruptures within the magnitudes are added to `rows`."""
-    ruptures = enumerate(source.iter_ruptures())
+    ruptures = enumerate(source.iter_ruptures(shift_hypo=cmaker.shift_hypo))
     while some := list(itertools.islice(ruptures, _RUPTURES_AT_ONCE)):
         kept = [(i, r) for i, r in some if cmaker.maximum_distance(r.mag) > 0]
         rows += [
@@ -121,7 +121,7 @@ def survey(
     """The task: rows of `ROW`; the sites reached, and their rates at every level."""
     with dstore:
         sites = numbered(dstore["sitecol"])
-    curves, table = np.zeros((len(oq.imtls), len(sites), GRID_SIZE)), []
+    curves, table = np.zeros((len(oq.imtls) + 1, len(sites), GRID_SIZE)), []
     for _, alike in itertools.groupby(pieces.items(), lambda item: item[1].trt_smrs):
         own = dict(alike)
         first = next(iter(own.values()))
@@ -150,7 +150,9 @@ def build_ruptures(
     proxies = []
     for piece, positions in wanted:
         source, chosen = piece.source, set(positions.tolist())
-        every = itertools.islice(source.iter_ruptures(), max(chosen) + 1)
+        every = itertools.islice(
+            source.iter_ruptures(shift_hypo=oq.shift_hypo), max(chosen) + 1
+        )
         ruptures = {i: rupture for i, rupture in enumerate(every) if i in chosen}
         array = get_rup_array(
             [EBRupture(ruptures[i], source.id, seed=0) for i in positions.tolist()],
@@ -176,11 +178,13 @@ class Forecast:
             ({i: self.pieces[i] for i in rows.tolist()}, self._oq, self._dstore)
             for rows in (np.flatnonzero(task_of == t) for t in np.unique(task_of))
         ]
-        curves, tables = np.zeros((len(self._oq.imtls), sites, GRID_SIZE)), []
+        curves, tables = np.zeros((len(self._oq.imtls) + 1, sites, GRID_SIZE)), []
         for table, reached, rates in in_order(survey, tasks, self._dstore):
             curves[:, reached] += rates
             tables.append(table)
-        self.curves = dict(zip(self._oq.imtls, curves, strict=True))
+        self.curves = dict(zip(self._oq.imtls, curves[:-1], strict=True))
+        #: The annual rate of ground failure at each site.
+        self.failures = curves[-1, :, 0]
         self.table = np.concatenate(tables)
         if not self.table["rate"].any():
             self._oq.raise_invalid(

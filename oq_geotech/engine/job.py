@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from openquake.commonlib import readinput
 from openquake.hazardlib import InvalidFile, valid
 
 from oq_geotech.engine import (
@@ -111,8 +112,23 @@ def _check_study_keys(oq: Any) -> None:
         oq.raise_invalid(
             "design and disaggregation are of the mean; remove mean = false"
         )
-    if explained and oq.hazard_calculation_id:
-        oq.raise_invalid("disaggregation needs the sources; run it without --hc")
+    if oq.hazard_calculation_id:
+        if explained:
+            oq.raise_invalid(
+                "disaggregation needs the sources; remove its keys, or run it without "
+                "--hc"
+            )
+        # or they would be inherited
+        oq.disaggregation_displacements = oq.disaggregation_return_periods = []
+    if explained and oq.ps_grid_spacing:
+        logging.warning(
+            "With ps_grid_spacing, disaggregation names the engine's merged sources"
+        )
+    if oq.design_displacements and getattr(oq, "truncation_level", 3) < 2:
+        logging.warning(
+            "With truncation_level under 2 the hazard ends abruptly, so a design yield "
+            "acceleration for a displacement under 5 cm can be several percent off"
+        )
 
 
 def _check_keys(oq: Any) -> None:
@@ -160,7 +176,20 @@ def _warn_of_idle_keys(oq: Any) -> None:
             )
 
 
-def check_job(original: Callable[..., Any], oq: Any) -> Any:
+def _drop_sampling(oq: Any) -> None:
+    """The engine samples only a source tree, though its exports trust the key."""
+    if (
+        oq.number_of_logic_tree_samples
+        and readinput.get_gsim_lt(oq).get_num_paths() > 1
+    ):
+        logging.warning(
+            "With source_model_file every realization is run; to sample them, name the "
+            "sources in a source_model_logic_tree_file"
+        )
+        oq.number_of_logic_tree_samples = 0
+
+
+def check_job(original: Callable[..., Any], oq: Any) -> None:
     """The engine's ``check_gsim_lt``, after the checks of the job's own keys."""
     mode = oq.calculation_mode
     correlated = residuals.prepare_model(oq)
@@ -185,7 +214,9 @@ def check_job(original: Callable[..., Any], oq: Any) -> Any:
         read = mode in key.modes or (correlated and name in keys.CORRELATION_KEYS)
         if name in vars(oq) and not read and mode != "preclassical":
             logging.warning("%s has no effect in %s", name, mode)
-    return study.check_trees(oq) if study.has_tree(oq) else original(oq)
+    (study.check_trees if study.has_tree(oq) else original)(oq)
+    if mode in MODES and "source_model" in oq.inputs:
+        _drop_sampling(oq)
 
 
 def _check_branch(oq: Any, gsim: Any) -> None:

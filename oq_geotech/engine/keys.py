@@ -1,10 +1,11 @@
 """The plugin's keys in job.ini, and what a job's keys say about it."""
 
+import difflib
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from openquake.hazardlib import valid
+from openquake.hazardlib import InvalidFile, valid
 
 from oq_geotech._common import number, whole_number
 from oq_geotech.engine.gsims import SAME_SITE_MODELS, measure_name, read_pairs
@@ -150,6 +151,7 @@ KEYS = (
         "gdem_grid_limits": Key(grid_limits, [Grid.lower, Grid.upper], (CLASSICAL,)),
         "gdem_grid_step": Key(grid_step, Grid.step, (CLASSICAL,)),
         "reference_yield_acceleration": Key(positive, None, GDEM_MODES),
+        "plausible_yield_acceleration": Key(positive, 1.0, GDEM_MODES),
         "design_displacements": Key(rising, None, (CLASSICAL,)),
         "disaggregation_displacements": Key(rising, None, (CLASSICAL,)),
         "disaggregation_return_periods": Key(rising, None, (CLASSICAL,)),
@@ -165,6 +167,26 @@ KEYS = (
 )
 #: Those that the engine's own modes read too, with a plugin's correlation model.
 CORRELATION_KEYS = ("between_event_correlation", "field_sampler")
+
+
+def check_spelling(original: Callable[..., Any], oq: Any, given: dict[str, Any]) -> Any:
+    """The engine only warns of an unknown key, and the default would be used."""
+    inputs = given.get("inputs", {})
+    if given.get("calculation_mode") in MODES:
+        known = {
+            *(k for k, v in vars(type(oq)).items() if isinstance(v, valid.Param)),
+            *oq.ALIASES,
+            *oq.KNOWN_INPUTS,
+            *(f"{name}_file" for name in oq.KNOWN_INPUTS),
+        }
+        for key in sorted({*given, *(f"{name}_file" for name in inputs)} - known):
+            for near in difflib.get_close_matches(key, known, 1, 0.8):
+                if near in KEYS or near.startswith("gdem_"):
+                    raise InvalidFile(
+                        f"{inputs.get('job_ini', 'job.ini')}: the key {key} is "
+                        f"unknown. Did you mean {near}?"
+                    )
+    return original(oq, given)
 
 
 def is_plugin_job(oq: Any) -> bool:

@@ -70,9 +70,20 @@ def picture(table: NDArray, maps: int) -> bytes:
     return png.getvalue()
 
 
-def report(table: NDArray, sitecol: Any, periods: Sequence[float]) -> Iterator[str]:
+def report(table: NDArray, sitecol: Any, oq: Any) -> Iterator[str]:
     """Log the errors at the sites, and yield warnings."""
     inside = np.isin(table["role"].astype(str), [TARGET, BETWEEN])
+    periods = oq.map_return_periods
+    for measure in oq.imtls:
+        own = table[(table["imt"] == measure.encode()) & (table["area_ratio"] == b"")]
+        if unchecked := len(sitecol) - own["curves"][
+            own["role"] == TARGET.encode()
+        ].max(initial=0):
+            yield (
+                f"At {unchecked} site(s) {measure} is rarer than once in "
+                f"{periods[-1]:g} years at every level, so the maps are not checked "
+                "there; lengthen map_return_periods if those sites matter"
+            )
     for measure in dict.fromkeys(table["imt"][inside]):
         own = table[inside & (table["imt"] == measure)]
         sites = own[own["area_ratio"] == b""]

@@ -36,7 +36,12 @@ _RATE_KEYS = (
     "pointsource_distance",
     "shift_hypo",
     "truncation_level",
-    *(name for name, key in keys.KEYS.items() if {CLASSICAL, FAS} & {*key.modes}),
+    *(
+        name
+        for name, key in keys.KEYS.items()
+        if {CLASSICAL, FAS} & {*key.modes}
+        and not name.startswith(("disagg", "plausible"))
+    ),
 )
 
 
@@ -73,6 +78,10 @@ def _differences(oq: Any, parent: Any, sitecol: Any) -> Iterator[str]:
         for gsims in tree.values.values():
             job.check_branch_set(oq, gsims)
     compared = [*_SOURCE_KEYS]
+    if not (oq.number_of_logic_tree_samples or parent["full_lt"].num_samples):
+        compared.remove(
+            "number_of_logic_tree_samples"
+        )  # which may be idle in the parent
     if oq.calculation_mode in (CLASSICAL, FAS):
         if _site_bytes(sitecol) != _site_bytes(parent["sitecol"]):
             yield "sites"

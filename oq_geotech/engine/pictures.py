@@ -156,7 +156,7 @@ def regional(request: Request) -> Pictures:
         panels: dict[str, dict[str, Panel]] = {}
         for one in (c for c in calculations if measure in c.oq.imtls):
             m, levels = list(one.oq.imtls).index(measure), one.oq.imtls[measure]
-            groups = one.dstore[f"{REGIONAL}/groups"].asstr()[()]
+            groups = one.dstore[f"{REGIONAL}/groups"].asstr("utf-8")[()]
             for kind, key, k in _kinds(request, one, *keys):
                 for g, group in enumerate(groups[: 1 + MOST_PANELS]):
                     where = f"Group {group}" if g else "The region"

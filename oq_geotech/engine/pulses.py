@@ -15,6 +15,7 @@ from oq_geotech.fields.directivity import Fault, Setting, set_out
 from oq_geotech.fields.shahi_baker_2011 import ShahiBaker2011
 
 _SURFACES = (geo.PlanarSurface, geo.SimpleFaultSurface, geo.ComplexFaultSurface)
+_NEAR = 10  # km: the reach of the de-amplification
 
 
 def model_of(oq: Any) -> ShahiBaker2011 | None:
@@ -62,6 +63,11 @@ def check_ruptures(
             )
     if others := [m for i, m in enumerate(measures) if i not in periods]:
         yield f"directivity_model acts on SA alone, not on {', '.join(others)}"
+    if model.draws_hypocentres and not model.is_strike_slip(ruptures["rake"]).all():
+        yield (
+            "A uniform hypocentre moves along the strike, which changes nothing for "
+            "the ruptures that are not strike-slip"
+        )
     yield from model.assumptions(
         np.array(list(periods.values())), ruptures["mag"], ruptures["rake"]
     )
@@ -71,20 +77,24 @@ def setting_of(rupture: Any, ctx: Any, sites: Any) -> Setting:
     """For the sites of a context, whose ids are positions in `sites`."""
     surface, where = rupture.surface, rupture.hypocenter
     if isinstance(surface, geo.PlanarSurface):
-        lons, lats = surface.corner_lons[:2], surface.corner_lats[:2]
+        corners = surface.corner_lons, surface.corner_lats, surface.corner_depths
+        lons, lats, depths = np.reshape(corners, (3, 2, 2))
     else:
-        lons, lats = surface.mesh.lons[0], surface.mesh.lats[0]
-    edge = cartesian(lons, lats)
-    plane = Plane(edge)
+        lons, lats, depths = surface.mesh.array[:, [0, -1]]
+    plane = Plane(cartesian(lons[0], lats[0]))
     fault = Fault(
-        plane(edge),
-        float(surface.get_top_edge_depth()),
-        float(surface.get_dip()),
-        float(surface.get_width()),
+        *(np.c_[plane(cartesian(lons[i], lats[i])), depths[i]] for i in (0, 1))
     )
-    points = plane(cartesian(sites.lons[ctx.sids], sites.lats[ctx.sids]))
-    origin = plane(cartesian(where.x, where.y))
-    placed = set_out(fault, origin, float(where.z), points, ctx.rrup)
+    places = sites.lons[ctx.sids], sites.lats[ctx.sids]
+    if "rjb" in ctx.dtype.names:
+        rjb = ctx.rjb
+    else:  # it is slow to find, and counts only near the rupture
+        rjb, near = ctx.rrup.copy(), ctx.rrup < _NEAR + depths.max()
+        if near.any():
+            mesh = geo.Mesh(*(values[near] for values in places))
+            rjb[near] = surface.get_joyner_boore_distance(mesh)
+    origin = np.r_[plane(cartesian(where.x, where.y)), where.z]
+    placed = set_out(fault, origin, plane(cartesian(*places)), ctx.rrup, rjb)
     return Setting(
         float(rupture.mag), float(rupture.rake), ctx.sids.astype(int), *placed
     )

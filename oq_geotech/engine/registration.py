@@ -18,13 +18,16 @@ from oq_geotech.engine import (
     damage,
     exports,
     gdem_tree,
+    geojson,
     job,
     keys,
     map_outputs,
+    names,
     own_modes,
     rates,
     residuals,
     seams,
+    site_files,
     site_tables,
     study,
     weighted_guard,
@@ -40,7 +43,7 @@ _SITE_COLUMNS = {
     "ky": np.float64,
     "landslide_susc_cat": (np.bytes_, 8),
     "site_area": np.float64,
-    "site_group": (np.bytes_, 40),
+    "site_group": (np.bytes_, 120),
 }
 _OQPARAM = "commonlib.oqvalidation:OqParam"
 _WRAPPERS: dict[str, Callable[..., Any]] = {
@@ -61,6 +64,8 @@ _WRAPPERS: dict[str, Callable[..., Any]] = {
     f"{_OQPARAM}.hazard_stats": weights.hazard_stats,
     f"{_OQPARAM}.is_valid_intensity_measure_types": own_modes.check_measures,
     f"{_OQPARAM}.set_risk_imts": damage.set_risk_imts,
+    f"{_OQPARAM}.fix_legacy_names": keys.check_spelling,
+    "commonlib.readinput:_smparse": site_files.parse,
     "commonlib.readinput:get_gsim_lt": weights.get_gsim_lt,
     "commonlib.readinput:get_site_collection": site_tables.get_site_collection,
 }
@@ -93,15 +98,24 @@ def register() -> None:
     base.calculators.add(*seams.FIELD_MODES)(FieldCalculator)
     for mode in ("event_based_damage", "event_based_risk"):  # and their scenario forms
         base.calculators[mode].accept_precalc.extend(seams.FIELD_MODES)
-    for output, (exporter, title) in exports.OUTPUTS.items():
-        export.add((output, "csv"))(exporter)
-        DISPLAY_NAME[output] = title
+    for output in exports.OUTPUTS:
+        export[output.key, "csv"], DISPLAY_NAME[output.key] = (
+            output.export,
+            output.title,
+        )
+        extract[output.key], view[output.key] = output.extract, output.show
+    for name, exporter in geojson.EXPORTERS.items():
+        export[name, "geojson"] = exporter
 
-    for registry, entry, replacement in (
+    entries: tuple[tuple[Any, Any, Callable[..., Any]], ...] = (
         (extract, "realizations", study.realizations),
         (export, ("realizations", "csv"), study.export_realizations),
         (view, "branches", study.view_branches),
-    ):
+        (extract, "ruptures", weighted_guard.extract_ruptures),
+        (export, (map_outputs.CONSISTENCY, "csv"), exports.with_plot),
+        *((export, (o, "csv"), names.export_with_names) for o in names.ENGINE_EXPORTS),
+    )
+    for registry, entry, replacement in entries:
         registry[entry] = seams.wrapper(registry[entry], replacement)
     extract["event_based_mfd"] = map_outputs.magnitude_rates
 

@@ -52,6 +52,8 @@ WRAPPED = {
     f"{_OQPARAM}.set_risk_imts": "self risklist",
     f"{_OQPARAM}.check_gsims": "self gsims",
     f"{_OQPARAM}.hazard_stats": "self",
+    f"{_OQPARAM}.fix_legacy_names": "self dic",
+    "commonlib.readinput:_smparse": "fname oqparam arrays sm_fieldsets",
     "commonlib.readinput:get_gsim_lt": "oqparam trts",
     "commonlib.readinput:get_site_collection": "oqparam h5",
 }
@@ -68,6 +70,8 @@ USED: dict[str, str | None] = {
     "hazardlib.gsim.base:registry": None,
     "hazardlib.gsim.campbell_bozorgnia_2008:_get_cb07_z2pt5_ref": "vs30",
     "hazardlib.gsim_lt:IMTWeigher": "gsim_lt num_samples weights",
+    "baselib.parallel:get_return_ip": "receiver_host",
+    "baselib.parallel:safely_call": "func args task_no mon",
     "hazardlib.site:param": None,
     "hazardlib.site:site_param_dt": None,
     f"{_OQPARAM}.calculation_mode.validator.choices": None,
@@ -95,6 +99,7 @@ USED: dict[str, str | None] = {
         "pgetter hstats individual_rlzs amplifier monitor"
     ),
     "calculators.export.hazard:export_realizations": "ekey dstore",
+    "calculators.extract:extract_ruptures": "dstore what",
     "calculators.extract:extract_realizations": "dstore dummy",
     "calculators.views:view_branches": "token dstore",
     "hazardlib.contexts:read_ctx_by_grp": "dstore",

@@ -1,157 +1,104 @@
 """Checks the site files against the branches, before the engine reads them.
 
-The engine reads the files too. They are read here first, as text, so that an error
-can name its line and show the value as it was typed.
+They are read here first, so that an error can name its line and show the value as it
+was typed.
 """
 
-import csv
+import collections
+import difflib
 import itertools
 import logging
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from openquake.commonlib import readinput
-from openquake.hazardlib import InvalidFile, nrml, site
+from openquake.hazardlib import InvalidFile, site
 
-from oq_geotech._common import suggest
-from oq_geotech.engine import cells, keys, residuals
+from oq_geotech._tables import plain_name
+from oq_geotech.engine import cells, keys, names, residuals, site_files
 from oq_geotech.engine.adapter import branches_of
 from oq_geotech.engine.branch import YIELD_COLUMNS, Branch
+from oq_geotech.engine.site_files import GROUP, SiteTable
 from oq_geotech.gdem.infinite_slope import STRENGTH_COLUMNS
-from oq_geotech.gdem.inputs import QUANTITIES, BadValues, read
-from oq_geotech.hazard.regional import WHOLE_REGION
+from oq_geotech.gdem.inputs import QUANTITIES, BadValues
 
-_MOST_FAULTS = 10
-_REGION_COLUMNS = {"site_area", "site_group"}
+_REGION_COLUMNS = {"site_area", GROUP}
 _KILOPASCALS = 500  # no cohesion above this, in a whole file, suggests kPa
+# Ordinary yield accelerations, in m/s2. A table in g has some slope below these, or
+# marks ground that never moves with a number above them.
+_WEAKEST, _STRONGEST = 0.3, 4.9
+_NOT_G = (
+    "in g, and this looks like m/s2; divide it by 9.81, or if it is right, raise "
+    "plausible_yield_acceleration in job.ini"
+)
 
 
-@dataclass(frozen=True)
-class SiteTable:
-    """A site file's columns as text, and the line of each row."""
-
-    path: str
-    columns: dict[str, NDArray]
-    lines: Sequence[int]
-
-    def report(self, error: BadValues, suffix: str = "") -> InvalidFile:
-        faults = [
-            f"{self.path}, line {self.lines[row]}: {error.describe(row)}{suffix}"
-            for row in error.positions[:_MOST_FAULTS]
-        ]
-        if (more := len(error.positions) - _MOST_FAULTS) > 0:
-            faults.append(f"and {more} more like it")
-        return InvalidFile("\n".join(faults))
+def _misspelt(table: SiteTable) -> Iterator[str]:
+    lacking = {n.lower(): n for n in site.site_param_dt if n not in table.columns}
+    for typed in table.unknown:
+        bare = plain_name(typed.partition("(")[0].partition("[")[0])
+        for near in difflib.get_close_matches(bare, lacking, 1, 0.75):
+            if near != typed:
+                yield f"the column {typed!r} is ignored. Did you mean {lacking[near]}?"
 
 
-def _csv_rows(path: str) -> Iterator[tuple[int, list[str]]]:
-    try:
-        with open(path, encoding="utf-8-sig", newline="") as file:
-            reader = csv.reader(file)
-            for row in reader:
-                if len(row) > 1 or "".join(row).strip():
-                    yield reader.line_num, row
-    except (UnicodeDecodeError, csv.Error) as error:
-        raise InvalidFile(
-            f"{path}: it cannot be read ({error}); save it as CSV in UTF-8"
-        ) from None
-
-
-def _read_csv(path: str) -> SiteTable:
-    rows = list(_csv_rows(path))
-    while rows and rows[0][1][0].startswith("#"):
-        line, comment = rows.pop(0)
-        if "=" not in "".join(comment):  # the engine reads its own exports' notes
-            raise InvalidFile(
-                f"{path}, line {line}: the engine reads no comments; remove it"
-            )
-    if len(rows) < 2:
-        raise InvalidFile(f"{path}: it needs a header and at least one site")
-    (header_line, header), *body = rows
-    where = f"{path}, line {header_line}"
-    if not {"lon", "lat"} <= set(header):
-        raise InvalidFile(
-            f"{where}: the header is {','.join(header)!r}; it must name lon, lat and "
-            "the other columns, in lower case, with commas and no spaces between them"
-        )
-    with open(path, encoding="utf-8-sig") as file:
-        quoted = '"' in next(itertools.islice(file, header_line - 1, None))
-    if quoted:
-        raise InvalidFile(
-            f"{where}: the engine reads no quoted header; remove the quotes"
-        )
-    for name in header:
-        if name not in site.site_param_dt and name != "site_id":
-            raise InvalidFile(
-                f"{where}: the column {name!r} is unknown to the engine; rename or "
-                f"remove it.{suggest(name, site.site_param_dt)}"
-            )
-        if header.count(name) > 1:
-            raise InvalidFile(f"{where}: the column {name} is there twice; keep one")
-    for line, row in body:
-        if len(row) != len(header):  # the engine would shift the columns
-            raise InvalidFile(
-                f"{path}, line {line}: it has {len(row)} values for {len(header)} "
-                "columns; look for a stray comma, and write decimals with a point"
-            )
-    columns = zip(*(row for _, row in body), strict=True)
-    return SiteTable(
-        path,
-        {name: np.array(column) for name, column in zip(header, columns, strict=True)},
-        [line for line, _ in body],
-    )
-
-
-def _read_xml(path: str) -> SiteTable:
-    nodes = list(nrml.read(path).siteModel)
-    names = {name for node in nodes for name in node.attrib}
-    return SiteTable(
-        path,
-        {name: np.array([str(node.get(name, "")) for node in nodes]) for name in names},
-        [node.lineno for node in nodes],
-    )
-
-
-def _check_column(name: str, texts: NDArray) -> None:
-    dtype = np.dtype(site.site_param_dt[name])
-    if name != "site_group":
-        read(name, texts)
-    elif (taken := np.char.strip(texts) == WHOLE_REGION).any():
-        raise BadValues(name, texts, taken, "another name: that is the whole region's")
-    if dtype.kind == "S":  # the engine would cut it short, or fail obscurely
-        bad = np.array(
-            [len(t) > dtype.itemsize or not t.isascii() for t in texts.tolist()]
-        )
-        if bad.any():
-            rule = f"at most {dtype.itemsize} characters, without accents"
-            if name in QUANTITIES:
-                rule += f": {QUANTITIES[name].rule}"
-            raise BadValues(name, texts, bad, rule)
-
-
-def _check_table(
-    table: SiteTable, branches: Sequence[Branch], extra: set[str]
-) -> set[str]:
-    """Check a file's `extra` columns and those that the plugin uses; return these."""
-    used: set[str] = set()
+def _used_columns(table: SiteTable, branches: Sequence[Branch]) -> set[str]:
+    used = _REGION_COLUMNS & set(table.columns)
     for branch in branches:
         try:
             for columns in branch.site_columns(table.columns).values():
                 used.update(set(columns) - set(branch.site_values))
         except ValueError as error:
-            raise InvalidFile(f"{table.path}: {error}") from None
-    used |= _REGION_COLUMNS & set(table.columns)
-    faults = []
-    for name in sorted(used | extra & set(table.columns)):
+            lines = (f"{table.path}: {text}" for text in (error, *_misspelt(table)))
+            raise InvalidFile("\n".join(lines)) from None
+    return used
+
+
+def _high_yields(
+    table: SiteTable, name: str, branches: Sequence[Branch], limit: float
+) -> tuple[list[str], bool]:
+    """The values that look like m/s2, and whether the whole column does.
+
+    A few are no error: a gentle slope can have a yield acceleration above 1 g.
+    """
+    factor = max(branch.site_factors.get(YIELD_COLUMNS[0], 1) for branch in branches)
+    values = min(factor, 1) * np.nan_to_num(table.columns[name])
+    if not (high := values > limit).any():
+        return [], False
+    return (
+        list(table.faults(BadValues(name, table.as_typed(name), high, _NOT_G))),
+        limit < np.median(values) < _STRONGEST and values.min() > _WEAKEST,
+    )
+
+
+def _check_values(
+    oq: Any,
+    table: SiteTable,
+    branches: Sequence[Branch],
+    used: set[str],
+    others: set[str],
+) -> None:
+    """Check the columns that the plugin uses, and the `others` that the engine does."""
+    faults, doubts, refused = list[str](), list[str](), False
+    for name in sorted(used | others):
+        quantity = YIELD_COLUMNS[0] if name in YIELD_COLUMNS else name
         try:
-            _check_column(name, table.columns[name])
+            table.checked(name, QUANTITIES.get(quantity))
         except BadValues as error:
-            faults.append(str(table.report(error)))
-    if faults:
-        raise InvalidFile("\n".join(faults))
+            faults += table.faults(error)
+    if table.typed:
+        faults += itertools.islice(table.repeated_places(), 10)
+        for name in used & set(YIELD_COLUMNS):
+            doubts, refused = _high_yields(
+                table, name, branches, oq.plausible_yield_acceleration
+            )
+    if faults or refused:
+        raise InvalidFile("\n".join(faults + doubts))
+    for doubt in doubts:
+        logging.warning("%s", doubt)
     for branch in branches:
         try:
             branch.site_inputs(table.columns)
@@ -159,17 +106,27 @@ def _check_table(
             if error.raw.size != len(table.lines):  # the fault is in an argument
                 raise InvalidFile(f"[{branch.name}]: {error}") from None
             factors = f" (with the site_factors of {branch.name})"
-            raise table.report(error, factors if branch.site_factors else "") from None
+            lines = table.faults(error, factors if branch.site_factors else "")
+            raise InvalidFile("\n".join(lines)) from None
+
+
+def _log_doubts(table: SiteTable, used: set[str]) -> None:
+    doubts = list(_misspelt(table))
     if "cohesion_mid" in used:
         largest = table.columns["cohesion_mid"].astype(float).max()
         if 0 < largest < _KILOPASCALS:
-            logging.warning(
-                "%s: cohesion_mid is at most %g, which looks like kPa but is read as "
-                "Pa",
-                table.path,
-                largest,
+            doubts.append(
+                f"cohesion_mid is at most {largest:g}, which looks like kPa but is "
+                "read as Pa"
             )
-    return used
+    for name, count in collections.Counter(filter(None, table.names)).most_common(1):
+        if count > 1:
+            doubts.append(f"{count} sites have the name {name}")
+    for doubt in doubts:
+        logging.warning("%s: %s", table.path, doubt)
+    unsound = table.typed and table.typed.keys() - site_files.for_engine(table).keys()
+    if ignored := [*table.unknown, *sorted(unsound)]:
+        logging.info("%s: ignoring the columns %s", table.path, ", ".join(ignored))
 
 
 def _branches_in_use(oq: Any) -> list[Branch]:
@@ -185,12 +142,6 @@ def _branches_in_use(oq: Any) -> list[Branch]:
     return branches_of(readinput.get_gsim_lt(oq, regions))
 
 
-def _is_bare_list(path: str) -> bool:
-    """Whether the file is the engine's list of coordinates, which has no header."""
-    _, first = next(_csv_rows(path), (0, [""]))
-    return first[0].strip().lstrip("-")[:1].isdigit()
-
-
 def _lacks_yield(columns: Collection[str]) -> bool:
     return not ({*YIELD_COLUMNS} & {*columns} or {*STRENGTH_COLUMNS} <= {*columns})
 
@@ -198,6 +149,11 @@ def _lacks_yield(columns: Collection[str]) -> bool:
 def _with_reference(oq: Any, table: SiteTable) -> SiteTable:
     if oq.reference_yield_acceleration is None:
         return table
+    if oq.reference_yield_acceleration > oq.plausible_yield_acceleration:
+        oq.raise_invalid(
+            f"reference_yield_acceleration is {oq.reference_yield_acceleration:g}; it "
+            f"must be {_NOT_G}"
+        )
     if not _lacks_yield(table.columns):
         oq.raise_invalid(
             f"{table.path} gives each site a yield acceleration; remove "
@@ -207,29 +163,43 @@ def _with_reference(oq: Any, table: SiteTable) -> SiteTable:
     return replace(table, columns=table.columns | {YIELD_COLUMNS[0]: column})
 
 
-def _check_files(oq: Any) -> set[str]:
+def _check_no_table(oq: Any, branches: Sequence[Branch], fault: str) -> None:
+    bare = SiteTable(oq.inputs["job_ini"], {"lon": np.zeros(1)}, [0])
+    for branch in branches:
+        try:
+            branch.site_inputs(_with_reference(oq, bare).columns)
+        except ValueError as error:
+            oq.raise_invalid(
+                f"{fault}, and {error}. The key reference_yield_acceleration gives all "
+                "sites one"
+            )
+
+
+def _check_files(oq: Any, h5: Any) -> set[str]:
+    """Return the columns that the plugin reads, and store the sites' names."""
     branches = _branches_in_use(oq)
     if "site_model" not in oq.inputs and not oq.hazard_calculation_id:
-        bare = SiteTable(oq.inputs["job_ini"], {"lon": np.zeros(1)}, [0])
-        for branch in branches:
-            try:
-                branch.site_inputs(_with_reference(oq, bare).columns)
-            except ValueError as error:
-                oq.raise_invalid(
-                    f"site_model_file is missing, and {error}. The key "
-                    "reference_yield_acceleration gives all sites one"
-                )
+        _check_no_table(oq, branches, "site_model_file is missing")
     # A vs30 of 0, which often means no data, would have every level exceeded.
-    extra = set() if oq.override_vs30 else {"vs30"} & set(oq.req_site_params)
-    used = set()
+    needed = set(oq.req_site_params) - ({"vs30"} if oq.override_vs30 else set())
+    used, labels = set(), []
     for path in oq.inputs.get("site_model", ()):
-        if not branches and _is_bare_list(path):
+        if site_files.is_bare_list(path):
+            _check_no_table(oq, branches, f"{path} has no header")
             continue
-        table = _read_xml(path) if path.endswith(".xml") else _read_csv(path)
-        used |= _check_table(_with_reference(oq, table), branches, extra)
+        table = _with_reference(oq, site_files.read_site_file(path))
+        # The engine checks its other columns in XML.
+        others = needed | {"lon", "lat"} if table.typed else needed & {"vs30"}
+        own = _used_columns(table, branches)
+        _check_values(oq, table, branches, own, others & set(table.columns))
+        _log_doubts(table, own)
+        used |= own
+        labels.append(table.names)
         # The engine has a default, or a reference value in job.ini, for the others.
         for name in set(oq.req_site_params) - {*table.columns, *site.param, "backarc"}:
             raise InvalidFile(f"{path}: a GSIM needs the site column {name}; add it")
+    if h5:
+        names.store(getattr(h5, "hdf5", h5), labels)
     return used
 
 
@@ -247,7 +217,7 @@ def get_site_collection(original: Callable[..., Any], oq: Any, h5: Any = None) -
     ours = keys.is_plugin_job(oq)
     if not (ours or residuals.has_model(oq)) or (h5 and "sitecol" in h5):
         return original(oq, h5)
-    used = _check_files(oq) if ours else set()
+    used = _check_files(oq, h5) if ours else set()
     if cells.is_multiscale(oq):
         if "site_area" in used:
             oq.raise_invalid("cells have their own areas; remove the column site_area")

@@ -43,10 +43,3 @@ def store(
     )
     dstore[key] = array
     dstore.set_shape_descr(key, **{first: len(array)}, **second, **axes)
-
-
-def site_names(dstore: Any) -> list[str]:
-    sites = dstore["sitecol"].array
-    if "custom_site_id" in sites.dtype.names:
-        return list(sites["custom_site_id"].astype(str))
-    return [f"Site {sid}" for sid in sites["sids"]]

@@ -10,7 +10,7 @@ import numpy as np
 from openquake.commonlib import datastore, logs
 
 from oq_geotech._common import Array, suggest
-from oq_geotech.engine import cells, storage, study
+from oq_geotech.engine import cells, names, storage, study
 
 _UNITS = {"PGA": "g", "SA": "g", "PGV": "cm/s", "IA": "m/s", "CAV": "g s", "PGD": "cm"}
 _UNITS |= dict.fromkeys(("Disp", "LSD", "Settle"), "m")
@@ -35,24 +35,24 @@ def _latest_of(job: str) -> int:
     raise ValueError(f"{job} has no finished calculation; run oq engine --run {job}")
 
 
-class Stored:
-    """By its number (-1 is the last), its datastore's path, or its job.ini."""
+def open_datastore(name: str) -> Any:
+    """By its calculation's number (-1 is the last), its path, or its job.ini."""
+    if name.lstrip("-").isdigit():
+        if (job := logs.dbcmd("get_job", int(name))) is None:
+            raise ValueError(f"there is no calculation {name}; see oq engine --lhc")
+        if job.status not in ("complete", "shared"):
+            raise ValueError(f"calculation {job.id} is {job.status}, not complete")
+        return datastore.read(job.id)
+    if name.endswith(".ini"):
+        return datastore.read(_latest_of(name))
+    if not os.path.isfile(name):
+        raise ValueError(f"{name} is not a calculation's number, datastore or job.ini")
+    return datastore.read(name)
 
-    def __init__(self, name: str) -> None:
-        which: int | str = name
-        if name.lstrip("-").isdigit():
-            if (job := logs.dbcmd("get_job", int(name))) is None:
-                raise ValueError(f"there is no calculation {name}; see oq engine --lhc")
-            if job.status not in ("complete", "shared"):
-                raise ValueError(f"calculation {job.id} is {job.status}, not complete")
-            which = job.id
-        elif name.endswith(".ini"):
-            which = _latest_of(name)
-        elif not os.path.isfile(name):
-            raise ValueError(
-                f"{name} is not a calculation's number, datastore or job.ini"
-            )
-        self.dstore = datastore.read(which)
+
+class Stored:
+    def __init__(self, dstore: Any) -> None:
+        self.dstore = dstore
         storage.check_format(self.dstore)
         self.oq, self.id = self.dstore["oqparam"], self.dstore.calc_id
         self.label = self.oq.description.rpartition(": ")[2] or f"Calculation {self.id}"
@@ -73,7 +73,7 @@ class Stored:
 
     @functools.cached_property
     def site_names(self) -> list[str]:
-        return storage.site_names(self.dstore)
+        return names.of_sites(self.dstore)
 
     def site_at(self, name: str) -> int:
         """By name, or else by position."""

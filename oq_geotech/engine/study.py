@@ -65,7 +65,11 @@ def branch_table(full_lt: Any) -> pd.DataFrame:
 
 
 def _tree_of(dstore: Any) -> Any:
-    return dstore["full_lt"].init() if has_tree(dstore["oqparam"]) else None
+    """A damage job has its parent's."""
+    if has_tree(dstore["oqparam"]):
+        return dstore["full_lt"].init()
+    parent = dstore.parent and "oq_geotech_format" in dstore.parent["/"].attrs
+    return _tree_of(dstore.parent) if parent else None
 
 
 def realizations(original: Callable[..., Any], dstore: Any, what: str) -> Any:
@@ -73,7 +77,7 @@ def realizations(original: Callable[..., Any], dstore: Any, what: str) -> Any:
     if (full_lt := _tree_of(dstore)) is None:
         return original(dstore, what)
     rlzs = full_lt.rlzs
-    paths = rlzs["branch_path"].astype("S")
+    paths = np.char.encode(rlzs["branch_path"].astype(str), "utf-8")
     columns = [("rlz_id", "u4"), ("branch_path", paths.dtype), ("weight", "f4")]
     return np.array(
         list(zip(rlzs["ordinal"], paths, rlzs["weight"], strict=True)), columns
@@ -106,8 +110,20 @@ def view_branches(original: Callable[..., Any], token: str, dstore: Any) -> Any:
 
 
 def log_spares(tree: Any) -> None:
-    """Say where a branch's own GSIM serves, and warn if it serves nowhere."""
+    """Say where a branch's own GSIM serves, and warn of what has no effect."""
     for entry in tree.entries if isinstance(tree, StudyTree) else ():
+        model = entry.branch.model
+        for branch in tree.host.branches:
+            weights = branch.weight.dic
+            if model.output not in weights and {*model.measures} & {*weights}:
+                logging.warning(
+                    "%s: %s takes the default weights of the GSIMs, not those by "
+                    'measure; to change that, add weights with imt="%s"',
+                    entry.id,
+                    model.output,
+                    model.output,
+                )
+                break
         used = [
             (key, branch.gsim, gsim)
             for branch in tree.host.branches

@@ -1,11 +1,12 @@
 """The CSV exports of the tornado, the disaggregation and the design values."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from oq_geotech.engine import design, disaggregation, keys, storage, tornado
-from oq_geotech.engine.tables import Key, by_site, write
+from oq_geotech.engine import design, disaggregation, keys, tornado
+from oq_geotech.engine.tables import Sheet, by_site
 from oq_geotech.hazard.spread import QUANTITIES
 
 
@@ -15,8 +16,7 @@ def _with_periods(table: Any, oq: Any, repeats: int) -> None:
     table["return_period"] = -oq.investigation_time / np.log1p(-table["poe"])
 
 
-def tornado_table(ekey: Key, dstore: Any) -> list[str]:
-    storage.check_format(dstore)
+def tornado_table(dstore: Any, wanted: str) -> Iterator[Sheet]:
     oq, values = dstore["oqparam"], dstore[tornado.OUTPUT][()]
     parts = list(tornado.PARTS.values())
     table = by_site(dstore, values[0, ..., 0].size)
@@ -29,25 +29,23 @@ def tornado_table(ekey: Key, dstore: Any) -> list[str]:
     for column in QUANTITIES[-2:]:
         numbers = enumerate(table[column].astype(int))
         table[column] = [names[row % len(parts)][number] for row, number in numbers]
-    return [write(dstore, tornado.OUTPUT, "", table)]
+    yield Sheet(tornado.OUTPUT, "", table)
 
 
-def design_table(ekey: Key, dstore: Any) -> list[str]:
-    storage.check_format(dstore)
+def design_table(dstore: Any, wanted: str) -> Iterator[Sheet]:
     oq, values = dstore["oqparam"], dstore[design.OUTPUT][()]
     table = by_site(dstore, values[0].size)
     levels = np.repeat(oq.design_displacements, len(oq.poes))
     table["displacement"] = np.resize(levels, len(table))
     _with_periods(table, oq, 1)
     table["yield_acceleration"] = values.ravel()
-    return [write(dstore, design.OUTPUT, "", table)]
+    yield Sheet(design.OUTPUT, "", table)
 
 
-def disaggregation_tables(ekey: Key, dstore: Any) -> list[str]:
+def disaggregation_tables(dstore: Any, wanted: str) -> Iterator[Sheet]:
     """A file for each kind and site, named as the engine names its own."""
-    storage.check_format(dstore)
     tables = {kind: disaggregation.read(dstore, kind) for kind in disaggregation.KINDS}
-    where, paths = ["site_id", "imt", "target", "iml", "poe"], []
+    where = ["site_id", "imt", "target", "iml", "poe"]
     for kind in ("Mag", "Dist"):
         groups = tables["Mag_Dist"].groupby([*where, kind.lower()], as_index=False)
         tables[kind] = groups[["mean", "share"]].sum()
@@ -58,5 +56,4 @@ def disaggregation_tables(ekey: Key, dstore: Any) -> list[str]:
             about = {"lon": float(sites.lons[sid]), "lat": float(sites.lats[sid])}
             about |= {"mag_bin_width": by_mag, "distance_bin_width": by_km}
             rows = own.drop(columns=["site_id", "target"])
-            paths.append(write(dstore, kind, f"mean-{sid}", rows, **about))
-    return sorted(paths)
+            yield Sheet(kind, f"mean-{sid}", rows, about)

@@ -1,21 +1,80 @@
-"""Writes the plugin's CSV exports in the engine's form."""
+"""Serves an output's tables to the engine's export, show and extract."""
 
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
+from numpy.typing import NDArray
 from openquake.baselib import writers
 from openquake.calculators.extract import get_sites
 
-#: What the engine gives an exporter: an output and a format.
-Key = tuple[str, str]
+from oq_geotech.engine import names, storage
+
+_ROWS_SHOWN = 200
 
 
-def write(
-    dstore: Any, output: str, kind: str, table: pd.DataFrame, **about: Any
-) -> str:
-    path = str(dstore.build_fname(output, kind, "csv"))
-    about |= {"kind": kind, "investigation_time": dstore["oqparam"].investigation_time}
+@dataclass(frozen=True)
+class Sheet:
+    """A table, the two parts of its file's name, and more for the file's first line."""
+
+    name: str
+    kind: str
+    table: pd.DataFrame
+    about: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def title(self) -> str:
+        return "-".join(filter(None, [self.name, self.kind]))
+
+
+@dataclass(frozen=True)
+class Output:
+    key: str
+    #: Its name in the engine's list of outputs.
+    title: str
+    #: From a datastore, and the statistic or realization that is asked for, if any.
+    make: Callable[[Any, str], Iterable[Sheet]]
+
+    def sheets(self, dstore: Any, kind: str = "") -> Iterator[Sheet]:
+        storage.check_format(dstore)
+        if self.key not in dstore:
+            raise ValueError(f"calculation {dstore.calc_id} has no {self.key}")
+        yield from self.make(dstore, kind)
+
+    def export(self, ekey: tuple[str, str], dstore: Any) -> list[str]:
+        kind = ekey[0].partition("/")[2]
+        return sorted(_write(dstore, sheet) for sheet in self.sheets(dstore, kind))
+
+    def show(self, token: str, dstore: Any) -> str:
+        return "\n\n".join(
+            f"{s.title}\n{s.table.to_string(index=False, max_rows=_ROWS_SHOWN)}"
+            for s in self.sheets(dstore, token.partition(":")[2])
+        )
+
+    def extract(self, dstore: Any, what: str) -> Any:
+        """The tables by title; or a dataset, for a path such as ``stats``."""
+        if what and not what.startswith("kind="):
+            storage.check_format(dstore)
+            return dstore.getitem(f"{self.key}/{what}")
+        sheets = self.sheets(dstore, what.removeprefix("kind="))
+        return ((sheet.title, _records(sheet.table)) for sheet in sheets)
+
+
+def _records(table: pd.DataFrame) -> NDArray:
+    """With texts of a fixed width, which load without pickle."""
+    texts = table.select_dtypes(exclude="number")
+    dtypes = {name: texts[name].to_numpy(str).dtype for name in texts}
+    return table.to_records(index=False, column_dtypes=dtypes)
+
+
+def _write(dstore: Any, sheet: Sheet) -> str:
+    path, table = str(dstore.build_fname(sheet.name, sheet.kind, "csv")), sheet.table
+    time = dstore["oqparam"].investigation_time
+    about = {**sheet.about, "kind": sheet.kind, "investigation_time": time}
     comment = dstore.metadata | {key: value for key, value in about.items() if value}
+    for column in {names.ID, "group", "source_id"} & set(table):
+        table = table.assign(**{column: table[column].map(names.as_text)})
     writers.write_csv(path, table.to_records(index=False), comment=comment)
     return path
 
@@ -23,4 +82,7 @@ def write(
 def by_site(dstore: Any, rows: int) -> pd.DataFrame:
     """The columns that name the sites, with some rows for each."""
     sites = get_sites(dstore["sitecol"])
-    return pd.DataFrame({name: sites[name].repeat(rows) for name in sites.dtype.names})
+    table = pd.DataFrame({name: sites[name] for name in sites.dtype.names})
+    if names.ID in table:
+        table[names.ID] = names.of_sites(dstore)
+    return table.loc[table.index.repeat(rows)].reset_index(drop=True)

@@ -43,7 +43,7 @@ def regions_of(sitecol: Any) -> Regions:
         sites["site_group"] if "site_group" in names else np.zeros(len(sites), "S1")
     )
     areas = sites["site_area"] if "site_area" in names else np.ones(len(sites))
-    return Regions(np.char.strip(groups.astype(str)).tolist(), areas)
+    return Regions(np.char.strip(np.char.decode(groups, "utf-8")).tolist(), areas)
 
 
 def count_shapes(oq: Any, sites: int, groups: int) -> dict[str, tuple[int, ...]]:

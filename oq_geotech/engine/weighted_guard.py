@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 from openquake.commonlib import datastore
 
-from oq_geotech.engine import keys
+from oq_geotech.engine import damage, keys
 
 #: An attribute of the datastore and of its fields, and a note in each CSV export.
 MARK = "weighted_maps"
@@ -31,11 +31,20 @@ def metadata(original: Callable[..., Any], dstore: Any) -> Any:
     return found | {MARK: True} if MARK in dstore.hdf5.attrs else found
 
 
+def extract_ruptures(original: Callable[..., str], dstore: Any, what: str) -> str:
+    """The engine's extract, whose first line does not come from `metadata`."""
+    text = original(dstore, what)
+    marked = f"{MARK}=True, trts=" if MARK in dstore.hdf5.attrs else "trts="
+    return text.replace("trts=", marked, 1)
+
+
 def from_parent(original: Callable[..., Any], calculator: Any) -> Any:
     """The engine's reading of the calculation that ``--hc`` names."""
     oq = calculator.oqparam
     with datastore.read(oq.hazard_calculation_id) as parent:
         weighted = MARK in parent.hdf5.attrs
+        if "oq_geotech_format" in parent.hdf5.attrs and not keys.is_plugin_job(oq):
+            damage.check_sampling(oq, parent["full_lt"])
     if weighted:
         why = _WHY.format(oq.calculation_mode)
         oq.raise_invalid(f"calculation {oq.hazard_calculation_id} {why}")

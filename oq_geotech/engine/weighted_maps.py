@@ -205,10 +205,15 @@ class WeightedMaps:
         )
         full_lt = self._calculator.full_lt
         estimator = field_outputs.WeightedEstimator(dstore, oq, full_lt, unit)
+        # The maps are not fitted to failure, which frequent, weak shaking drives.
+        failures = np.rint(forecast.failures / unit)
+        total.counts["failures"] = failures[None, None, :, None]
         field_outputs.store_hazard(dstore, oq, estimator, total)
         dstore[f"{map_outputs.CONSISTENCY}/table"] = table
-        dstore[f"{map_outputs.CONSISTENCY}/groups"] = np.array(total.regions.names, "S")
+        dstore[f"{map_outputs.CONSISTENCY}/groups"] = np.char.encode(
+            total.regions.names, "utf-8"
+        )
         dstore[map_outputs.MAP_RATES] = (weights * unit)[np.argsort(ids)]
         notes.warn(describe_worst(total.repairs))
         notes.warn(notes.on_maps(oq, dstore.hdf5))
-        notes.warn(map_outputs.report(table, sitecol, oq.map_return_periods))
+        notes.warn(map_outputs.report(table, sitecol, oq))

@@ -93,9 +93,10 @@ def exceedance(
         warn_once(note)
     if read_name("method", method, METHODS, "") == CONDITIONAL:
         pairs = np.reshape(np.meshgrid(mags, distances, indexing="ij"), (2, -1))
-        mean, sigma, skewness = (
-            p.T for p in MomentTable(model, [measure]).logarithms(*pairs)
-        )
+        table = MomentTable(model, [measure])
+        for note in table.notes(mags):
+            warn_once(note)
+        mean, sigma, skewness = (p.T for p in table.logarithms(*pairs))
         x = (np.log(levels) - mean) / sigma.clip(1e-9)
         tails, _ = moments.three_parameter_tail(x, skewness)
         return Exceedance(np.outer(by_mag, by_distance).ravel() @ tails)

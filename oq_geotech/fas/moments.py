@@ -61,6 +61,7 @@ def three_parameter_tail(x: Array, skewness: Array) -> tuple[Array, NDArray[np.b
 
     There the chance is taken as 1 below the distribution, and 0 above it.
     """
+    skewness = np.clip(skewness, -MOST_SKEWNESS + 1e-9, MOST_SKEWNESS - 1e-9)
     inside = 9 + skewness**2 / 2 + 6 * skewness * x
     # This form of the difference of roots also holds at a skewness of 0.
     u = (skewness + 6 * x) / (np.sqrt(inside.clip(0)) + np.sqrt(9 - skewness**2 / 2))

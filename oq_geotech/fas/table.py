@@ -1,7 +1,7 @@
 """Moments of the shaking given magnitude and distance, tabulated as they are needed."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from oq_geotech.fas.moments import point_estimates, raw_moments, standardise
 
 _MAGNITUDE_STEP, _LOG_DISTANCE_STEP = 0.1, 0.04
 _LARGEST_MAGNITUDE, _FARTHEST = 11.0, 20_000.0
+_MUCH_SKEWNESS = 1.0
 
 
 class Conditional(NamedTuple):
@@ -77,6 +78,19 @@ class MomentTable:
     def logarithms(self, mag: Array | float, measured: Array) -> Conditional:
         """For pairs of a magnitude and the distance that the model is given."""
         return Conditional(*self._at(slice(3), mag, measured))
+
+    def notes(self, mags: Array) -> Iterator[str]:
+        """Where three moments are too few, at the ends of `mags`, near and far."""
+        ends = [mags.min(), mags.max()] if len(mags) else []
+        pairs = np.reshape(np.meshgrid(ends, [10.0, 100.0]), (2, -1))
+        worst = np.abs(self.logarithms(*pairs).skewness).max(-1) if ends else ()
+        for measure, skewness in zip(self.measures, worst, strict=False):
+            if skewness > _MUCH_SKEWNESS:
+                yield (
+                    f"The logarithm of {measure} has a skewness of up to "
+                    f"{skewness:.1f}, so its moments give the rare levels poorly; "
+                    "check with monte_carlo"
+                )
 
     def raw(self, mag: Array | float, measured: Array) -> Array:
         """The first three moments of the measures themselves: (3, measures, pairs)."""

@@ -1,7 +1,9 @@
 """Where sites lie about a rupture, and the pulses that its events bring them."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,33 +30,50 @@ def _corners(edge: NDArray) -> NDArray:
     return np.r_[_corners(edge[: bend + 1])[:-1], _corners(edge[bend:])]
 
 
+class Located(NamedTuple):
+    """Of some points, by the nearest part of a fault's top edge. Lengths are in km."""
+
+    #: How far along the edge that is, and how far they lie to the side that it dips to.
+    along: Array
+    across: Array
+    #: The fault's section there, square to the edge.
+    top: Array
+    dip: Array
+    width: Array
+
+
 @dataclass(frozen=True)
 class Fault:
-    """A rupture that dips to the right of its top edge. Lengths are in km."""
+    """East, north and depth (km) of points of its two edges, in pairs: (points, 3)."""
 
-    #: East and north of the edge's points, (points, 2).
-    edge: Array
-    top: float
-    dip: float
-    width: float
+    top: Array
+    bottom: Array
 
-    def locate(self, points: Array) -> tuple[Array, Array, Array, float]:
-        """For points (n, 2), by the nearest part of the edge.
+    @functools.cached_property
+    def _corners(self) -> NDArray:
+        return _corners(self.top[:, :2] @ [1j, 1])
 
-        Returns how far along the edge its nearest point is, how far each lies past that
-        and to the right, and the edge's length.
-        """
-        corners = _corners(self.edge @ [1j, 1])
-        lengths = np.abs(np.diff(corners))
-        local = (
-            ((points @ [1j, 1])[:, None] - corners[:-1]) * lengths / np.diff(corners)
+    @property
+    def length(self) -> float:
+        return float(np.abs(np.diff(self._corners)).sum())
+
+    def locate(self, points: Array) -> Located:
+        """For points (n, 2)."""
+        steps = np.diff(self._corners)
+        lengths = np.abs(steps)
+        local = ((points @ [1j, 1])[:, None] - self._corners[:-1]) * lengths / steps
+        part = np.abs(local - local.real.clip(0, lengths)).argmin(1)
+        local = local[np.arange(len(points)), part]
+        along = (np.cumsum(lengths) - lengths)[part] + local.real.clip(0, lengths[part])
+        marks = np.r_[0, np.cumsum(np.hypot(*np.diff(self.top[:, :2], axis=0).T))]
+        top, east, north, drop = (
+            np.interp(along * marks[-1] / self.length, marks, values)
+            for values in (self.top[:, 2], *(self.bottom - self.top).T)
         )
-        along = local.real.clip(0, lengths)
-        part = np.abs(local - along).argmin(1)
-        own = np.arange(len(points)), part
-        before = (np.cumsum(lengths) - lengths)[part]
-        past = np.abs(local.real - along)[own]
-        return before + along[own], past, local.imag[own], float(lengths.sum())
+        right = ((north + 1j * east) * lengths[part] / steps[part]).imag
+        across, drop = np.copysign(1, right) * local.imag, drop.clip(_STRAIGHT)
+        dip = np.arctan2(drop, np.abs(right))
+        return Located(along, across, top, dip, np.hypot(right, drop))
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,22 +91,22 @@ class Setting:
 
 
 def set_out(
-    fault: Fault, hypocentre: Array, depth: float, points: Array, rrup: Array
+    fault: Fault, hypocentre: Array, points: Array, rrup: Array, rjb: Array
 ) -> tuple[Geometry, float, float]:
     """The last three fields of a `Setting`, for sites (n, 2) at the surface."""
-    along, past, right, length = fault.locate(points)
-    cos, sin = np.cos(np.radians(fault.dip)), np.sin(np.radians(fault.dip))
-    down, origin = right * cos - fault.top * sin, (depth - fault.top) / sin
-    off_plane = np.abs(right * sin + fault.top * cos)
+    at = fault.locate(points)
+    cos, sin = np.cos(at.dip), np.sin(at.dip)
+    down, origin = at.across * cos - at.top * sin, (hypocentre[2] - at.top) / sin
+    off_plane = np.abs(at.across * sin + at.top * cos)
     geometry = Geometry(
         rrup,
-        np.hypot(past, right - right.clip(0, fault.width * cos)),
-        along,
-        np.abs(down.clip(0, fault.width) - origin),
+        rjb,
+        at.along,
+        np.abs(down.clip(0, at.width) - origin.clip(0, at.width)),
         np.degrees(np.arctan2(off_plane, np.abs(down - origin))),
     )
     single = Geometry._make(np.asarray(values, np.float32) for values in geometry)
-    return single, float(fault.locate(hypocentre[None])[0][0]), length
+    return single, float(fault.locate(hypocentre[None, :2]).along[0]), fault.length
 
 
 def add_pulses(

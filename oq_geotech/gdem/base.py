@@ -1,8 +1,10 @@
 """The base classes of ground deformation estimation models (GDEMs)."""
 
+import functools
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping
+from importlib.metadata import entry_points
 from typing import ClassVar
 
 import numpy as np
@@ -21,6 +23,14 @@ LN_10 = float(np.log(10))
 
 #: Every subclass of GDEM by name, for logic trees.
 registry: dict[str, type["GDEM"]] = {}
+#: Installed packages list the modules that define their own models under this name.
+ENTRY_POINTS = "oq_geotech.gdems"
+
+
+@functools.cache
+def load_installed_models() -> None:
+    for entry_point in entry_points(group=ENTRY_POINTS):
+        entry_point.load()
 
 
 class GDEM(ABC):

@@ -10,6 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from oq_geotech._common import Array
 
+RUPTURE_PARAMETERS = frozenset(
+    {"mag", "rake", "dip", "strike", "ztor", "zbot", "width", "hypo_depth"}
+)
+
 
 class Inputs:
     """Arrays by attribute name, which broadcast against each other.
@@ -112,7 +116,8 @@ class Category:
     def read(self, name: str, raw: NDArray) -> NDArray:
         code = {text: i for i, texts in enumerate(self.spellings) for text in texts}
         texts, inverse = np.unique(raw.astype(str), return_inverse=True)
-        found = [code.get(t.strip().lower().removesuffix(".0"), -1) for t in texts]
+        words = (re.sub(r"(?<=[a-z])[\s_-]+", " ", t.strip().lower()) for t in texts)
+        found = [code.get(word.removesuffix(".0"), -1) for word in words]
         codes = np.array(found, dtype=int)[inverse].reshape(raw.shape)
         if (codes < 0).any():
             raise BadValues(name, raw, codes < 0, self.rule)

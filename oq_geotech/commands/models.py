@@ -1,0 +1,67 @@
+"""List the displacement models, with their measures, inputs, ranges and citations."""
+
+import argparse
+import inspect
+from collections.abc import Iterator
+from typing import Any
+
+from oq_geotech._common import suggest
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("names", nargs="*", metavar="NAME", help="default: all")
+
+
+def _inputs(model: Any) -> Iterator[tuple[str, str]]:
+    from oq_geotech.gdem.inputs import RUPTURE_PARAMETERS
+
+    choices = dict.fromkeys([model.inputs, model.choose_inputs({"yield_acceleration"})])
+    columns = ([n for n in names if n not in RUPTURE_PARAMETERS] for names in choices)
+    yield "site columns", ", or ".join(map(", ".join, columns))
+    yield "of the rupture", ", ".join(sorted({*model.inputs} & RUPTURE_PARAMETERS))
+
+
+def _describe(cls: Any) -> Iterator[tuple[str, str]]:
+    arguments = inspect.signature(cls).parameters.values()
+    needed = [a.name for a in arguments if a.default is a.empty]
+    if needed in ([], ["period"]):
+        model = cls(**dict.fromkeys(needed, 1.0))
+        example = ", for a period of 1 s" if needed else ""
+        yield "gives", f"{model.output}, in m"
+        yield "measures", ", ".join(model.measures) + example
+        yield from _inputs(model)
+    else:
+        yield "measures", "they and the site columns depend on its arguments"
+    yield (
+        "arguments",
+        ", ".join(
+            f"{a.name} (needed)" if a.name in needed else a.name for a in arguments
+        ),
+    )
+    ranges = ", ".join(
+        f"{name} {low:g} to {high:g}" for name, (low, high) in cls.valid_range.items()
+    )
+    doubt = "" if cls.range_confirmed else " (unconfirmed)"
+    yield "range", f"{ranges}{doubt}" if ranges else "none stated"
+    yield "citation", cls.citation
+
+
+def run(names: list[str]) -> None:
+    from oq_geotech import gdem
+    from oq_geotech.gdem.base import load_installed_models, registry
+
+    load_installed_models()
+    models = {
+        name: cls
+        for name, cls in registry.items()
+        if not (inspect.isabstract(cls) or name.startswith("_"))
+        and (name in gdem.__all__ or not cls.__module__.startswith("oq_geotech."))
+    }
+    for name in names:
+        if name not in models:
+            raise ValueError(f"there is no model {name}.{suggest(name, models)}")
+    for name in names or sorted(models):
+        print(name)
+        for label, text in _describe(models[name]):
+            if text:
+                print(f"  {label + ':':16}{text}")

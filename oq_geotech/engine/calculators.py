@@ -1,0 +1,52 @@
+"""What the plugin's calculators do alike, around their own work."""
+
+from typing import Any
+
+import numpy as np
+
+from oq_geotech.engine import keys, watch
+
+#: The one image that the WebUI offers, under "Show hazard map".
+WEBUI_IMAGE = "png/hmap_0_0"
+_FEWEST_SITES = 4
+
+
+def _store_image(dstore: Any, oq: Any) -> None:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    from oq_geotech.engine import pictures
+    from oq_geotech.engine.request import Request
+    from oq_geotech.engine.stored import Stored
+
+    first = [*keys.displacements(oq), *oq.imtls][:1]
+    for _, figure in pictures.hazard_maps(Request([Stored(dstore)], first)):
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+        if WEBUI_IMAGE in dstore.hdf5:  # the engine's, of any measure
+            del dstore.hdf5[WEBUI_IMAGE]
+        pixels = np.asarray(canvas.buffer_rgba())[..., :3]
+        dstore.hdf5.create_dataset(WEBUI_IMAGE, data=pixels, compression="gzip")
+
+
+class Supervised:
+    """Comes before the engine's calculator among a class's bases."""
+
+    datastore: Any
+    oqparam: Any
+    from_engine: bool
+    N: int
+
+    def run(self, *args: Any, **kwargs: Any) -> Any:
+        with watch.workers():
+            return super().run(*args, **kwargs)  # type: ignore[misc]
+
+    def post_process(self) -> None:
+        super().post_process()  # type: ignore[misc]
+        dstore = self.datastore
+        if (
+            self.from_engine
+            and "hmaps-stats" in dstore.hdf5
+            and self.N >= _FEWEST_SITES
+        ):
+            _store_image(dstore, self.oqparam)
+        dstore.flush()  # on a full disk this fails the job
