@@ -7,21 +7,14 @@ ENGINE ?= 3.25.1
 VENV ?= .venv-$(ENGINE)
 BIN = $(VENV)/bin
 PIP = $(BIN)/python -m pip install --quiet
-PEER = demos/peer_bending_fault
 
 .PHONY: demo demo-region demo-anisotropy test benchmark install clean
 
-demo: install
-	$(BIN)/oq engine --run $(PEER)/job.ini --exports csv --log-level warn
-	$(BIN)/oq engine --run $(PEER)/job_yield_accelerations.ini --exports csv --log-level warn
-	@$(BIN)/python $(PEER)/plot.py
-
-demo-region: FOLDER = demos/du_wang_region
-demo-anisotropy: FOLDER = demos/yuan_three_slopes
-demo-region demo-anisotropy: install
-	for job in $(FOLDER)/job*.ini; do \
-	    $(BIN)/oq engine --run $$job --exports csv --log-level warn || exit; done
-	@for script in $(FOLDER)/plot*.py; do $(BIN)/python $$script || exit; done
+demo: FOLDER = peer_bending_fault
+demo-region: FOLDER = du_wang_region
+demo-anisotropy: FOLDER = yuan_three_slopes
+demo demo-region demo-anisotropy: install
+	PATH="$(abspath $(BIN)):$$PATH" sh demos/$(FOLDER)/run.sh
 
 test: $(VENV)/test-tools
 	$(BIN)/ruff check .

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import sysconfig
 from dataclasses import dataclass
@@ -13,6 +14,8 @@ from numpy.testing import assert_allclose
 from openquake.calculators.export import export
 from openquake.commonlib import datastore, logs, readinput
 from openquake.engine import engine
+
+from oq_geotech.commands import main
 
 ROOT = Path(__file__).resolve().parent.parent
 PEER = ROOT / "demos" / "peer_bending_fault"
@@ -210,3 +213,15 @@ class Job:
             "investigation_time": None,
         }
         return self.run(*branches, **keys | changes)
+
+
+def draw(demo, results, folder, *more):
+    """Run the plot commands of a demo's run.sh whose jobs are among `results`."""
+    script = (ROOT / "demos" / demo / "run.sh").read_text()
+    for line in re.findall(r"^oq-geotech (.*)", script, re.M):
+        words = [
+            str(results[w].calc_id) if w in results else w for w in shlex.split(line)
+        ]
+        if not any(word.endswith(".ini") for word in words):
+            assert main([*words, "-o", str(folder), *more]) == 0, line
+    return {path.stem for path in folder.glob("*.png") if path.stat().st_size > 20_000}

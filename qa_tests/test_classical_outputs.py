@@ -77,9 +77,9 @@ class TestOutputs:
     def test_a_later_format_is_refused(self, job):
         result = job.run()
         with datastore.read(result.calc_id, "r+") as dstore:
-            assert dstore["/"].attrs["oq_geotech_format"] == 1
-            dstore["/"].attrs["oq_geotech_format"] = 2
-        with pytest.raises(ValueError, match=r"format 2.*upgrade oq_geotech"):
+            assert dstore["/"].attrs["oq_geotech_format"] == 2
+            dstore["/"].attrs["oq_geotech_format"] = 3
+        with pytest.raises(ValueError, match=r"format 3.*upgrade oq_geotech"):
             result.export("failure_probability", job.folder)
 
 

@@ -1,14 +1,11 @@
 """The demos, against a brute-force sum, HAZ45 and the Hazus equations."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from qa_tests.jobs import PEER, ROOT, run
+from qa_tests.jobs import PEER, ROOT, draw, run
 
 EXPECTED = pd.read_csv(PEER / "expected_annual_rates.csv")
 HAZ45 = ROOT.parent / "shared" / "public-data" / "peer_set3_test1_haz45.csv"
@@ -67,17 +64,10 @@ def test_peer_shaking(tmp_path, test, record_property):
 
 
 def test_peer_figures(tmp_path):
-    (tmp_path / "yield_accelerations").mkdir()
-    run(PEER / "job.ini").export("hcurves", tmp_path)
-    by_yield = run(PEER / "job_yield_accelerations.ini")
-    by_yield.export("hcurves", tmp_path / "yield_accelerations")
+    results = {path.name: run(path) for path in PEER.glob("job*.ini")}
+    by_yield = results["job_yield_accelerations.ini"]
     assert_within_one_percent(by_yield.rates(), EXPECTED[EXPECTED.site == 1])
-    said = subprocess.check_output(
-        [sys.executable, PEER / "plot.py", tmp_path], text=True
-    )
-    for name in ("curves_by_site.png", "curves_by_yield_acceleration.png"):
-        assert str(tmp_path / name) in said
-        assert (tmp_path / name).stat().st_size > 20_000
+    assert len(draw(PEER.name, results, tmp_path)) == 2
 
 
 def test_hazus_liquefaction():

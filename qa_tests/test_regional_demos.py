@@ -1,14 +1,12 @@
 """Du and Wang's region, and the engine's risk calculators on the plugin's fields."""
 
 import shutil
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from qa_tests.jobs import ROOT, run
+from qa_tests.jobs import ROOT, draw, run
 
 REGION = ROOT / "demos" / "du_wang_region"
 ROADS = ROOT / "demos" / "road_network"
@@ -79,12 +77,8 @@ def test_site_curves_do_not_depend_on_spatial_correlation(region):
 
 @pytest.mark.slow
 def test_figures(region, tmp_path):
-    for name, result in region.items():
-        (tmp_path / name).mkdir()
-        for key in ("hcurves", "hmaps") if name == "classical" else ["regional_hazard"]:
-            result.export(key, tmp_path / name)
-    subprocess.run([sys.executable, REGION / "plot.py", tmp_path], check=True)
-    assert sum(path.stat().st_size > 20_000 for path in tmp_path.glob("*.png")) == 3
+    results = {f"{JOBS.get(k, 'job_classical')}.ini": v for k, v in region.items()}
+    assert len(draw(REGION.name, results, tmp_path)) == 4
 
 
 def blocked(displacement):
@@ -226,9 +220,6 @@ def test_yuans_three_slopes(tmp_path):
         if "field" in name:
             keys = {"region_grid_spacing": 2}
         results[name] = run(path, **keys)
-        (tmp_path / name).mkdir()
-        output = "gmf_data" if "field" in name else "regional_hazard"
-        results[name].export(output, tmp_path / name)
     # By group (all, B, C, D, close), realization and level: rates, then their errors.
     none, isotropic, anisotropic = (
         results[name]
@@ -242,5 +233,5 @@ def test_yuans_three_slopes(tmp_path):
         np.abs(anisotropic[0] - isotropic[0])[1:4] <= 2 * isotropic[1, 1:4] + 2e-5
     )
     assert anisotropic[0, 4][counted[4]].sum() > isotropic[0, 4][counted[4]].sum()
-    subprocess.run([sys.executable, folder / "plot.py", tmp_path], check=True)
-    assert sum(path.stat().st_size > 20_000 for path in tmp_path.glob("*.png")) == 2
+    jobs = {f"job_{name}.ini": result for name, result in results.items()}
+    assert len(draw(folder.name, jobs, tmp_path)) == 3

@@ -1,8 +1,5 @@
 """event_sampling = importance, against the classical mode and long catalogues."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,7 +10,7 @@ from openquake.commonlib import datastore, logs
 
 from benchmarks.maps import BETWEEN, FINE, PERIODS, errors
 from oq_geotech.hazard import mixed_integer
-from qa_tests.jobs import CB14, LEVELS, ROOT, branch, run
+from qa_tests.jobs import CB14, LEVELS, ROOT, branch, draw, run
 
 REGION, ROADS = (ROOT / "demos" / name for name in ("du_wang_region", "road_network"))
 SMALL = {
@@ -151,11 +148,8 @@ def test_figures(hundred, tmp_path):
     table = results["maps_scalar"].read("hazard_consistency/table")
     assert table["mean_absolute_error"][table["role"] != b"outside"].max() < 0.1
     assert "Kept 400 of 2000" in str(results["maps_scalar"].log)
-    for name, result in results.items():
-        (tmp_path / name).mkdir()
-        result.export("hcurves", tmp_path / name)
-    subprocess.run([sys.executable, REGION / "plot_maps.py", tmp_path], check=True)
-    assert sum(path.stat().st_size > 20_000 for path in tmp_path.glob("*.png")) == 2
+    jobs = {f"job_{name}.ini": result for name, result in results.items()}
+    assert len(draw(REGION.name, jobs, tmp_path, "--sites", "0", "55")) >= 3
 
 
 def assert_unbiased(result, exact, measure="Disp"):

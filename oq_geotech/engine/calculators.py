@@ -1,5 +1,6 @@
 """What the plugin's calculators do alike, around their own work."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -35,9 +36,10 @@ class Supervised:
     oqparam: Any
     from_engine: bool
     N: int
+    _check_disk: Callable[[], None] = staticmethod(lambda: None)
 
     def run(self, *args: Any, **kwargs: Any) -> Any:
-        with watch.workers():
+        with watch.workers(), watch.disk(self.datastore.calc_id) as self._check_disk:
             return super().run(*args, **kwargs)  # type: ignore[misc]
 
     def post_process(self) -> None:
@@ -49,4 +51,5 @@ class Supervised:
             and self.N >= _FEWEST_SITES
         ):
             _store_image(dstore, self.oqparam)
-        dstore.flush()  # on a full disk this fails the job
+        dstore.flush()
+        self._check_disk()  # before anything is exported

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from openquake.baselib import writers
@@ -65,7 +66,8 @@ def _records(table: pd.DataFrame) -> NDArray:
     """With texts of a fixed width, which load without pickle."""
     texts = table.select_dtypes(exclude="number")
     dtypes = {name: texts[name].to_numpy(str).dtype for name in texts}
-    return table.to_records(index=False, column_dtypes=dtypes)
+    records = table.to_records(index=False, column_dtypes=dtypes)
+    return np.array(records, records.dtype.descr)
 
 
 def _write(dstore: Any, sheet: Sheet) -> str:

@@ -1,8 +1,16 @@
-"""Fails a job when a worker dies. The engine would wait for its task for ever."""
+"""Fails a job that loses a worker or fills its disk.
+
+The engine would wait for a dead worker's task for ever. And h5py passes over some
+failed writes, after which the job could finish with holes in it, or crash as running.
+"""
 
 import contextlib
+import errno
+import logging
 import os
+import re
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -10,9 +18,11 @@ from typing import Any
 import psutil
 from openquake.baselib import config, parallel, performance, zeromq
 from openquake.baselib.general import socket_ready
+from openquake.commonlib import logs
 
 _LOCAL_SECONDS, _REMOTE_SECONDS = 1, 5
 _MISSES = 3  # before a node counts as lost
+_NO_ROOM = re.compile(rf"errno = ({errno.ENOSPC}|{errno.EFBIG}|{errno.EDQUOT})\b")
 
 
 def _is_alive(pid: int) -> bool:
@@ -114,3 +124,33 @@ def workers() -> Iterator[None]:
         done.set()
         thread.join()
         signal.signal(signal.SIGUSR2, previous or signal.SIG_DFL)
+
+
+@contextlib.contextmanager
+def disk(calc_id: int) -> Iterator[Callable[[], None]]:
+    """Yields a check, which raises OSError once a write to the datastore has failed."""
+    message = f"The disk is full, so job {calc_id} failed; make room, and run it again"
+    previous, failed = sys.unraisablehook, threading.Event()
+
+    def note(error: BaseException | None) -> bool:
+        if (is_full := bool(_NO_ROOM.search(str(error)))) and not failed.is_set():
+            failed.set()
+            with contextlib.suppress(Exception):  # the database may share the disk
+                print(message, file=sys.stderr, flush=True)
+                logs.dbcmd("finish", calc_id, "failed")
+                logging.critical(message)
+        return is_full
+
+    def check() -> None:
+        if failed.is_set():
+            raise OSError(errno.ENOSPC, message)
+
+    sys.unraisablehook = lambda event: note(event.exc_value) or previous(event)
+    try:
+        yield check
+        check()
+    except (OSError, RuntimeError) as error:
+        note(error)
+        raise
+    finally:
+        sys.unraisablehook = previous
