@@ -19,6 +19,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from qa_tests.jobs import LEVELS, LOOPBACK, OQ, PEER, ROOT, branch, run
+from qa_tests.manual import DOC, follow
 
 ENGINE_DEMOS = Path(sys.prefix, "demos")
 MODULE = """
@@ -39,10 +40,10 @@ class Environment:
         [self.packages] = folder.glob("lib/python*/site-packages")
         (self.packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
 
-    def run(self, *arguments, fails=False):
+    def run(self, *arguments, fails=False, folder=None):
         done = subprocess.run(
             [self.python, *map(str, arguments)],
-            cwd=self.folder,
+            cwd=folder or self.folder,
             env=os.environ
             | {"OQ_DISTRIBUTE": "processpool", "PYTHONPATH": str(LOOPBACK)},
             stdout=subprocess.PIPE,
@@ -115,6 +116,22 @@ def test_wheel(installed, tmp_path):
     assert pd.read_csv(path, comment="#").equals(tables["failure_probability-mean"])
 
 
+@pytest.mark.slow
+def test_the_tutorial(installed, tmp_path):
+    """From the wheel, which must carry the demos."""
+
+    def call(words, folder):
+        program = OQ if words[0] == "oq" else installed.folder / "bin" / words[0]
+        installed.run(program, *words[1:], folder=folder)
+
+    folder = follow(DOC / "tutorial.md", tmp_path, call)
+    assert len(list(folder.glob("curves_*"))) == 2
+    maps = (pd.read_csv(p, comment="#") for p in folder.glob("output/hazard_map-mean*"))
+    [table] = (table for table in maps if len(table) == 2)
+    assert list(table.custom_site_id) == ["Quarry road", "Peña alta"]
+    assert (table["Disp-0.02"] > table["Disp-0.1"]).all()
+
+
 def test_workers_draw_the_fields_of_one_process(installed, job, tmp_path):
     """With a model whose tables the wheel must carry."""
     path = job.write(
@@ -135,6 +152,7 @@ def test_workers_draw_the_fields_of_one_process(installed, job, tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
+@pytest.mark.slow
 def test_git_url(source, tmp_path):
     clone = shutil.copytree(source, tmp_path / "repository")
     git = [

@@ -22,7 +22,6 @@ from qa_tests.jobs import (
     run,
     same,
 )
-from qa_tests.test_sources import TREE
 from qa_tests.test_trained import mimic, trained_branch
 
 STABLE = "Stable Continental Crust"
@@ -265,25 +264,6 @@ def test_a_lognormal_yield_acceleration(job, model, record_property):
     assert np.all(
         np.abs(drawn - found.rates()) < 4.5 * np.sqrt(found.rates() / 1e7) + 2e-7
     )
-
-
-@pytest.mark.slow
-def test_the_engines_demo_becomes_a_study(database, tmp_path):
-    folder = shutil.copytree(TREE, tmp_path / "demo")
-    models = {
-        "saygili": ("SaygiliRathje2008PGA", 0.5),
-        "jibson": ("Jibson2007PGAMag", 0.5),
-    }
-    result = run(
-        folder / "job.ini",
-        calculation_mode="classical_geotech",
-        intensity_measure_types_and_levels={"Disp": LEVELS},
-        reference_yield_acceleration=0.05,
-        **write_tree(folder, models),
-    )
-    assert result.curves().shape == (1, 81 * 4 * 2, len(LEVELS))
-    shares = result.read("tornado")[0, 0, :, :, 3]
-    assert np.all(shares > 0) and np.all(shares.sum(1) < 1)
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,7 @@ from oq_geotech.engine.classical import ClassicalGeotechCalculator
 from oq_geotech.engine.fas_calculator import FasCalculator
 from oq_geotech.engine.field_calculator import FieldCalculator
 
-_SITE_COLUMNS = {
+SITE_COLUMNS = {
     "cell_scale": (np.bytes_, 6),
     "yield_acceleration_sigma": np.float64,
     "ky": np.float64,
@@ -80,7 +80,7 @@ def register() -> None:
     # The engine pickles measure functions by name, as its own.
     Settle.__module__ = imt.__name__
     imt.Settle = Settle
-    for name, dtype in _SITE_COLUMNS.items():
+    for name, dtype in SITE_COLUMNS.items():
         site.site_param_dt.setdefault(name, dtype)
 
     OqParam.calculation_mode.validator.choices += seams.MODES
