@@ -113,12 +113,18 @@ def _decode(data: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return data.decode(encoding)
-    if b"\0" in data[:200]:  # UTF-16 without its mark
+    if data[:200].count(0) > len(data[:200]) / 4:  # UTF-16 without its mark
         odd, even = data[1:200:2].count(0), data[:200:2].count(0)
         return data.decode("utf-16-le" if odd > even else "utf-16-be")
     try:
         return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        sound = len(re.findall(rb"[\xc2-\xc5][\x80-\xbf]", data))
+        if sound > data.decode("utf-8", "replace").count("\ufffd"):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise ValueError(
+                f"line {line} is in another encoding than the rest; type it again"
+            ) from None
         return data.decode("cp1252", errors="replace")
 
 

@@ -201,6 +201,11 @@ def test_branches(refused, text, message):
             "lon,lat,ky, KY\n-65,0,1,1\n",
             ", line 1: .*KY is there twice",
         ),
+        (
+            "Jibson2007PGA",
+            "lon,lat,name\n0,0,Peña Müller\n".encode() + b"1,1,\xf1\n",
+            ": line 3 is in another encoding",
+        ),
         ("Jibson2007PGA", b"PK\3\4", ": it is a workbook"),
         (
             "Jibson2007PGA",

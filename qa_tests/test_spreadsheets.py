@@ -93,7 +93,7 @@ def test_the_engines_modes_read_as_before(job):
 
 def test_names_reach_the_exports(job):
     result = job.run(sites=NAMED, poes=0.001)
-    for output in ("hcurves", "hmaps", "failure_probability"):
+    for output in ("hcurves", "hmaps", "hmaps-stats", "failure_probability"):
         for table in result.export(output, job.folder).values():
             assert list(table.custom_site_id) == SAFE
     with datastore.read(result.calc_id) as dstore:
@@ -111,6 +111,8 @@ def test_names_and_groups_of_fields(job):
     )
     [regional] = result.export("regional_hazard/mean", job.folder).values()
     assert set(regional.group) == {"all", "Peña alta", "'@home"}
+    [model] = result.export("site_model", job.folder).values()
+    assert list(model.site_group) == groups
     names = result.export("site_names", job.folder)["site_names"]
     mesh = result.export("gmf_data", job.folder)["sitemesh"]
     joined = pd.merge(mesh, names, left_on="custom_site_id", right_on="short_id")

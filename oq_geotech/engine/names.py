@@ -16,7 +16,7 @@ ID = "custom_site_id"
 OUTPUT = "site_names"
 #: The engine's exports with a row for each site. Those of fields keep the short ids,
 #: so that the engine can read them back.
-ENGINE_EXPORTS = ("hcurves", "hmaps", "uhs", "avg_gmf")
+ENGINE_EXPORTS = ("hcurves", "hmaps", "hmaps-stats", "uhs", "avg_gmf")
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 

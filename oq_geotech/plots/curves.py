@@ -65,6 +65,12 @@ def draw(
             if line.band is not None:
                 axes.fill_between(line.x, *line.band, color=f"C{i}", alpha=0.15, lw=0)
         axes.set(xlabel=panel.xlabel, xscale="log")
+        if panel.lines and log:
+            levels = np.concatenate([line.x for line in panel.lines])
+            if np.ptp(levels):  # also where the curve ends early
+                axes.set_xlim(levels.min() / 1.3, levels.max() * 1.3)
+        if panel.title and not any((line.y > 0).any() for line in panel.lines):
+            axes.text(0.5, 0.5, "Never exceeded", ha="center", transform=axes.transAxes)
         axes.set_title(panel.title, fontsize="medium")
         axes.xaxis.set_minor_formatter("")
         axes.grid(alpha=0.3)
