@@ -97,6 +97,7 @@ class WeightedMaps:
 
     def _select(self, candidates: Summary) -> Selection:
         oq = self._oq
+        logging.info("Selecting %d maps by %s", self._shaking_maps, oq.map_selection)
         with self._calculator.monitor("selecting maps"):
             problem = self._targets.matching(candidates, *self._reference)
             limits = oq.map_selection_time_limit, oq.map_selection_gap
@@ -138,6 +139,7 @@ class WeightedMaps:
         rates = each.repeat(copies[kept])
         if self._selects:
             summary = self._summarise(sample, "drawn", copies)
+            logging.info("Fitting the rates of %d displacement maps", len(rates))
             with self._calculator.monitor("selecting maps"):
                 rates = self._targets.matching(summary, *self._reference).reweight(
                     rates
