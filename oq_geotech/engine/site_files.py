@@ -69,7 +69,7 @@ class SiteTable:
             try:
                 values = rule.read(name, values)
             except BadValues as error:
-                error.raw = self.as_typed(name)
+                error.raw = np.ravel(self.as_typed(name))
                 raise
         if dtype.kind != "S":
             return values.astype(dtype)

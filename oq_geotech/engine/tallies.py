@@ -101,7 +101,8 @@ class Tally:
         weights: NDArray | None = None,
     ) -> None:
         """With `weights`, all events count towards the first row: the mean hazard."""
-        oq, rows = self._oq, np.zeros(len(ids), np.intp)
+        oq = self._oq
+        rows: NDArray = np.zeros(len(ids), np.intp)
         if weights is None:
             rows = np.searchsorted(self.realizations, realizations)
             weights = np.ones(len(ids), self._dtype)

@@ -47,10 +47,12 @@ def _nodes(variable: Variable) -> tuple[Array, Array]:
     if not variable.is_random:
         return np.array([variable.mean]), np.ones(1)
     if isinstance(variable, TruncatedExponential):
-        values = np.linspace(variable.low, variable.high, 2 * _MAGNITUDES + 1)[1::2]
+        values = np.linspace(variable.low, variable.high, 2 * _MAGNITUDES + 1)[
+            1::2
+        ].astype(float)
         weights = np.exp(-variable.theta * (values - variable.low))
     else:
-        normal = np.linspace(-_REACH, _REACH, _DISTANCES)
+        normal = np.linspace(-_REACH, _REACH, _DISTANCES).astype(float)
         values, weights = variable.at(normal), np.exp(-(normal**2) / 2)
     return values, weights / weights.sum()
 

@@ -54,7 +54,7 @@ def select(problem: Matching, count: int) -> Array:
     products = problem.project(problem.rates)[useful] / problem.lengths[useful]
     step = max(-(-count // _ROUNDS_TO_FILL), 2)
     chosen, rates = np.empty(0, np.intp), np.empty(0)
-    cosines = np.empty((len(useful), 0))  # of all maps with the chosen ones
+    cosines: Array = np.empty((len(useful), 0))  # of all maps with the chosen ones
     best = 0.0, chosen, rates
     for _ in range(_ROUNDS_TO_FILL + _ROUNDS_OF_SWAPS):
         explained = np.empty((0, len(useful)))

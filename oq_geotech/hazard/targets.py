@@ -37,7 +37,8 @@ _ASKED_WEIGHT, _DEFAULT_WEIGHT = 0.25, 0.04
 
 
 def level_grid(measure: str) -> Array:
-    return np.geomspace(*_GRID_ENDS.get(measure[:3], _OTHER_ENDS), GRID_SIZE)
+    ends = _GRID_ENDS.get(measure[:3], _OTHER_ENDS)
+    return np.geomspace(*ends, GRID_SIZE).astype(float)
 
 
 def _steps(values: Single, measure: str) -> NDArray[np.uint16]:
@@ -169,7 +170,7 @@ class Targets:
             blocks.append(
                 (passes, wanted, wanted, weight * share / max(share.sum(), 1))
             )
-        wanted = np.tensordot(rates, reference.together, 1)
+        wanted = np.asarray(np.tensordot(rates, reference.together, 1), float)
         fitted = self.in_range(wanted, margin=2)
         weights = np.full(fitted.sum(), _DEFAULT_WEIGHT / max(fitted.sum(), 1))
         passes = maps.together[:, fitted] * np.uint8(CERTAIN)
