@@ -128,6 +128,21 @@ def _decode(data: bytes) -> str:
         return data.decode("cp1252", errors="replace")
 
 
+def _check_quotes(
+    rows: list[tuple[int, list[str]]], delimiter: str, least: int
+) -> None:
+    """A quote that is left open takes the rows after it into its cell."""
+    for line, row in rows:
+        for first, *more in (
+            cell.splitlines() for cell in row if "\n" in cell or "\r" in cell
+        ):
+            if any(text.count(delimiter) >= least for text in more):
+                raise ValueError(
+                    f"the quote before {first!r}, on line {line - len(more)}, takes in "
+                    "the rows after it; close it or remove it"
+                )
+
+
 def _split(
     text: str, required: Collection[str]
 ) -> tuple[int, list[str], list[tuple[int, list[str]]]]:
@@ -140,10 +155,12 @@ def _split(
         filled = ((line, row) for line, row in rows if any(row))
         for _, (line, header) in zip(range(_HEADER_WITHIN), filled, strict=False):
             if {name.lower() for name in header} >= set(required):
-                return line, header, list(filled)
+                body = list(filled)
+                _check_quotes(body, delimiter, max(len(header) - 2, 1))
+                return line, header, body
     raise ValueError(
-        f"no line names the columns {' and '.join(required)}; add a header, and save "
-        "the table as CSV"
+        f"no line names the columns {' and '.join(required)}; use those names in "
+        "the header, and save the table as CSV"
     )
 
 

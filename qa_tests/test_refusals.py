@@ -206,6 +206,16 @@ def test_branches(refused, text, message):
             "lon,lat,name\n0,0,Peña Müller\n".encode() + b"1,1,\xf1\n",
             ": line 3 is in another encoding",
         ),
+        (
+            "Jibson2007PGA",
+            'lon,lat,ky,note\n0,0,0.1,"old slide\n1,1,0.1,\n',
+            ": the quote before 'old slide', on line 2, takes in",
+        ),
+        (
+            "Jibson2007PGA",
+            {"vs30": None, "Vs30 (m/s)": 700},
+            ": a GSIM needs the site column vs30.*\n.*Did you mean vs30",
+        ),
         ("Jibson2007PGA", b"PK\3\4", ": it is a workbook"),
         (
             "Jibson2007PGA",
@@ -328,6 +338,7 @@ def test_the_engines_modes(refused, mode, keys):
             {"gdem_integator": "grid"},
             "job.ini: the key gdem_integator .* gdem_integrator",
         ),
+        ({"gdem_logic_tree": "tree.xml"}, "Did you mean gdem_logic_tree_file"),
         ({"gdem_logictree_file": "tree.xml"}, "Did you mean gdem_logic_tree_file"),
         ({"reference_yield_acceleration": 1.96}, "looks like m/s2"),
         ({"gdem_integrator": "quick"}, r"expected fast\|grid"),

@@ -9,7 +9,8 @@ import pytest
 from openquake.calculators.export import export
 from openquake.commonlib import datastore
 
-from qa_tests.jobs import LEVELS, Job, branch, same
+from oq_geotech.commands import main
+from qa_tests.jobs import LEVELS, ROOT, Job, branch, run, same
 
 ROWS = [
     ["lon", "lat", "vs30", "vs30measured", "z1pt0", "ky", "custom_site_id"],
@@ -70,6 +71,11 @@ def test_extra_columns(job, clean):
     assert "'site_aera' is ignored. Did you mean site_area?" in doubt
 
 
+def test_the_depth_of_a_slide_is_not_the_sites(job):
+    same(job.run(sites={"Depth": 8}), job.run())
+    assert "km each site is below the ground" in str(job.run(sites={"depth": 8}).log)
+
+
 def test_classes_in_words(job):
     keys = {"levels": {"Settle": LEVELS}}
     short, words = (
@@ -92,7 +98,8 @@ def test_the_engines_modes_read_as_before(job):
 
 
 def test_names_reach_the_exports(job):
-    result = job.run(sites=NAMED, poes=0.001)
+    result = job.run(sites=NAMED, poes=0.001, description="$5M, 10% in 50 y, or $8M")
+    assert result.read("png/hmap_0_0").std() > 10
     for output in ("hcurves", "hmaps", "hmaps-stats", "failure_probability"):
         for table in result.export(output, job.folder).values():
             assert list(table.custom_site_id) == SAFE
@@ -129,3 +136,23 @@ def test_names_over_two_files_and_in_a_child(job):
     for result in (parent, child):
         [table] = result.export("hcurves/mean", path.parent).values()
         assert list(table.custom_site_id) == ["Slope_A-12", "Peña alta"]
+
+
+def test_a_damage_job_gives_its_parents_hazard(database, tmp_path):
+    roads = ROOT / "demos" / "road_network"
+    sites = pd.read_csv(roads / "sites.csv")
+    sites = pd.concat(
+        [sites[:1].assign(lat=sites.lat[0] + 0.3), sites]
+    )  # no asset there
+    sites.assign(name=[f"Peña {i}" for i in range(len(sites))]).to_csv(
+        tmp_path / "s.csv", index=False
+    )
+    keys = {"site_model_file": tmp_path / "s.csv", "number_of_ground_motion_fields": 20}
+    parent = run(roads / "job_scenario.ini", **keys)
+    child = run(roads / "job_scenario_damage.ini", hazard_calculation_id=parent.calc_id)
+    [first], [second] = (
+        result.export("failure_probability", tmp_path).values()
+        for result in (parent, child)
+    )
+    assert first.equals(second) and len(first) == len(sites)
+    assert main(["plot", str(child.calc_id), "-k", "curves", "-o", str(tmp_path)]) == 0

@@ -63,7 +63,7 @@ def run(
         request, drawn = Request(stored, **choices), set()
         name = name or "_".join(str(one.id) for one in stored)
         for kind in kinds or KINDS:
-            for subject, figure in pictures.KINDS[kind](request):
+            for subject, figure in pictures.of_kind(kind, request):
                 path = output / f"{re.sub(r'[()]', '', subject)}_{name}.{extension}"
                 output.mkdir(parents=True, exist_ok=True)
                 figure.savefig(path, dpi=100)

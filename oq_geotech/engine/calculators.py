@@ -1,5 +1,6 @@
 """What the plugin's calculators do alike, around their own work."""
 
+import logging
 from collections.abc import Callable
 from typing import Any
 
@@ -20,7 +21,7 @@ def _store_image(dstore: Any, oq: Any) -> None:
     from oq_geotech.engine.stored import Stored
 
     first = [*keys.displacements(oq), *oq.imtls][:1]
-    for _, figure in pictures.hazard_maps(Request([Stored(dstore)], first)):
+    for _, figure in pictures.of_kind("maps", Request([Stored(dstore)], first)):
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
         if WEBUI_IMAGE in dstore.hdf5:  # the engine's, of any measure
@@ -50,6 +51,9 @@ class Supervised:
             and "hmaps-stats" in dstore.hdf5
             and self.N >= _FEWEST_SITES
         ):
-            _store_image(dstore, self.oqparam)
+            try:
+                _store_image(dstore, self.oqparam)
+            except (ImportError, ValueError) as error:  # the results are sound
+                logging.warning("The map for the WebUI could not be drawn: %s", error)
         dstore.flush()
         self._check_disk()  # before anything is exported

@@ -14,7 +14,7 @@ from oq_geotech.engine.tables import by_site
 
 
 def _write(dstore: Any, name: str, kind: str, values: Mapping[str, NDArray]) -> str:
-    sites = by_site(dstore, 1)
+    sites = by_site(storage.hazard_of(dstore), 1)
     properties = pd.concat([sites.filter([names.ID]), pd.DataFrame(values)], axis=1)
     rows = json.loads(properties.to_json(orient="records", double_precision=12))
     places = sites[["lon", "lat"]].to_numpy().tolist()
@@ -36,7 +36,7 @@ def _write(dstore: Any, name: str, kind: str, values: Mapping[str, NDArray]) -> 
 def hazard_maps(ekey: tuple[str, str], dstore: Any) -> list[str]:
     """The properties are named as the columns of the engine's CSV."""
     storage.check_format(dstore)
-    oq, paths = dstore["oqparam"], []
+    oq, paths = storage.hazard_of(dstore)["oqparam"], []
     for kind, maps in kinds_of(dstore, "hmaps-", ekey[0].partition("/")[2]):
         values = {
             f"{measure}-{poe}": maps[:, m, p]
@@ -49,7 +49,7 @@ def hazard_maps(ekey: tuple[str, str], dstore: Any) -> list[str]:
 
 def failure_probability(ekey: tuple[str, str], dstore: Any) -> list[str]:
     storage.check_format(dstore)
-    measures, paths = keys.displacements(dstore["oqparam"]), []
+    measures, paths = keys.displacements(storage.hazard_of(dstore)["oqparam"]), []
     for kind, poes in kinds_of(dstore, f"{failure.OUTPUT}/", ekey[0].partition("/")[2]):
         values = dict(zip(measures, poes.T, strict=True))
         paths.append(_write(dstore, failure.OUTPUT, kind, values))

@@ -176,11 +176,12 @@ def check_spelling(original: Callable[..., Any], oq: Any, given: dict[str, Any])
         known = {
             *(k for k, v in vars(type(oq)).items() if isinstance(v, valid.Param)),
             *oq.ALIASES,
-            *oq.KNOWN_INPUTS,
+            *(name for name in oq.KNOWN_INPUTS if not name.startswith("gdem_")),
             *(f"{name}_file" for name in oq.KNOWN_INPUTS),
         }
         for key in sorted({*given, *(f"{name}_file" for name in inputs)} - known):
-            for near in difflib.get_close_matches(key, known, 1, 0.8):
+            alike = [k for k in known if k.startswith("gdem_") or key[:5] != "gdem_"]
+            for near in difflib.get_close_matches(key, alike, 1, 0.8):
                 if near in KEYS or near.startswith("gdem_"):
                     raise InvalidFile(
                         f"{inputs.get('job_ini', 'job.ini')}: the key {key} is "

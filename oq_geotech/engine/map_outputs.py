@@ -46,7 +46,7 @@ def store_events(
         np.arange(len(order)),
         ruptures["id"].repeat(counts),
     )
-    events["rlz_id"] = [strata[i].realization for i in order]
+    events["rlz_id"] = [strata[i].realization for i in order.tolist()]
     dstore["events"] = events
     return np.argsort(order).astype(np.uint32)
 

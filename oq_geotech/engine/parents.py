@@ -13,7 +13,7 @@ from openquake.calculators import base
 from openquake.commonlib import readinput
 from openquake.hazardlib import valid
 
-from oq_geotech.engine import job, keys, storage, study
+from oq_geotech.engine import job, keys, names, storage, study
 from oq_geotech.engine.adapter import FILES_INPUT
 from oq_geotech.engine.seams import CLASSICAL, FAS
 from oq_geotech.engine.site_tables import columns_of
@@ -57,7 +57,8 @@ def _describe(tree: Any) -> list[tuple[str, str, float, list[str]]]:
 
 
 def _site_bytes(sitecol: Any) -> list[bytes]:
-    return [column.tobytes() for _, column in sorted(columns_of(sitecol).items())]
+    columns = sorted(columns_of(sitecol).items())
+    return [column.tobytes() for name, column in columns if name != names.ID]
 
 
 def _differences(oq: Any, parent: Any, sitecol: Any) -> Iterator[str]:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from matplotlib.text import Text
 
 from oq_geotech._common import Array
 from oq_geotech.engine import conditional, study_pictures
@@ -226,3 +227,12 @@ KINDS: dict[str, Callable[[Request], Pictures]] = {
     "disaggregation": study_pictures.disaggregation_bars,
     "design": study_pictures.design_maps,
 }
+
+
+def of_kind(kind: str, request: Request) -> Pictures:
+    """With the user's texts as they are: matplotlib takes two dollar signs for math."""
+    for name, figure in KINDS[kind](request):
+        for text in figure.findobj(Text):
+            if isinstance(text, Text) and "mathdefault" not in text.get_text():
+                text.set_text(text.get_text().replace("$", r"\$"))
+        yield name, figure

@@ -74,7 +74,10 @@ class SiteTable:
         if dtype.kind != "S":
             return values.astype(dtype)
         if isinstance(rule, Category) and not self.path.endswith(".xml"):
-            return np.array([rule.spellings[code][0] for code in values], dtype)
+            texts = self.columns[name]
+            short = [rule.spellings[code][0] for code in values]
+            fits = [len(t) <= dtype.itemsize and t.isascii() for t in texts]
+            return np.where(fits, texts, short).astype(dtype)
         # The engine would cut it short, or fail obscurely.
         texts = self.columns[name]
         bad = np.array([len(t) > dtype.itemsize or not t.isascii() for t in texts])
@@ -115,6 +118,7 @@ def _groups(texts: NDArray, width: int) -> NDArray:
 
 def _by_known_name(table: Table) -> tuple[dict[str, list[str]], list[str]]:
     known = {name.lower(): name for name in (*site.site_param_dt, *_NAME_COLUMNS)}
+    del known["depth"]  # in a spreadsheet that is a slide's, not the site's in km
     found: dict[str, list[str]] = collections.defaultdict(list)
     unknown: list[str] = []
     for typed in table.columns:
@@ -135,11 +139,14 @@ def _read_csv(path: str) -> SiteTable:
     texts, unknown = _by_known_name(table)
     labels = {name: texts.pop(name) for name in _NAME_COLUMNS if name in texts}
     if "site_id" in texts:  # to the engine, a count from 0
-        if not all(text.isdigit() for text in texts["site_id"]):
+        if "site_id" not in table.columns or not all(
+            map(str.isdigit, texts["site_id"])
+        ):
             labels["site_id"] = texts.pop("site_id")
         elif [*map(int, texts["site_id"])] != [*range(len(table.lines))]:
             unknown.append("site_id")
             del texts["site_id"]
+    labels = {name: column for name, column in labels.items() if any(column)}
     numeric = [n for n in texts if np.dtype(site.site_param_dt[n]).kind == "f"]
     table = replace(table, columns={name: texts[name] for name in numeric})
     typed = {name: np.array(column) for name, column in texts.items()}
@@ -194,6 +201,11 @@ def parse(
         return
     table = _read_csv(path)
     columns = for_engine(table)
+    for other in oq.inputs["site_model"]:  # the engine wants the same in every file
+        if other != path and not (other.endswith(".xml") or is_bare_list(other)):
+            rest = _read_csv(other)
+            for name in rest.columns.keys() - for_engine(rest).keys():
+                columns.pop(name, None)
     if table.names:
         earlier = [
             name

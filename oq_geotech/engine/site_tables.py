@@ -38,6 +38,7 @@ _NOT_G = (
 
 def _misspelt(table: SiteTable) -> Iterator[str]:
     lacking = {n.lower(): n for n in site.site_param_dt if n not in table.columns}
+    lacking.pop("depth", None)
     for typed in table.unknown:
         bare = plain_name(typed.partition("(")[0].partition("[")[0])
         for near in difflib.get_close_matches(bare, lacking, 1, 0.75):
@@ -119,6 +120,11 @@ def _log_doubts(table: SiteTable, used: set[str]) -> None:
                 f"cohesion_mid is at most {largest:g}, which looks like kPa but is "
                 "read as Pa"
             )
+    if table.typed and np.any(table.columns.get("depth", 0)):
+        doubts.append(
+            "the engine reads depth as how many km each site is below the ground; if "
+            "it is that of a slide, rename the column"
+        )
     for name, count in collections.Counter(filter(None, table.names)).most_common(1):
         if count > 1:
             doubts.append(f"{count} sites have the name {name}")
@@ -175,6 +181,17 @@ def _check_no_table(oq: Any, branches: Sequence[Branch], fault: str) -> None:
             )
 
 
+def _check_lacking(oq: Any, table: SiteTable) -> None:
+    """The engine has a default for backarc, and keys in job.ini for a few others."""
+    for name in sorted(set(oq.req_site_params) - {*table.columns, "backarc"}):
+        key = site.param.get(name)
+        value = getattr(oq, key, None) if key else None
+        if not key or (table.typed and str(value) in ("None", "nan")):
+            mend = f"add it, or set {key} in job.ini" if key else "add it"
+            faults = f"a GSIM needs the site column {name}; {mend}", *_misspelt(table)
+            raise InvalidFile("\n".join(f"{table.path}: {text}" for text in faults))
+
+
 def _check_files(oq: Any, h5: Any) -> set[str]:
     """Return the columns that the plugin reads, and store the sites' names."""
     branches = _branches_in_use(oq)
@@ -195,10 +212,8 @@ def _check_files(oq: Any, h5: Any) -> set[str]:
         _log_doubts(table, own)
         used |= own
         labels.append(table.names)
-        # The engine has a default, or a reference value in job.ini, for the others.
-        for name in set(oq.req_site_params) - {*table.columns, *site.param, "backarc"}:
-            raise InvalidFile(f"{path}: a GSIM needs the site column {name}; add it")
-    if h5:
+        _check_lacking(oq, table)
+    if h5 and not (oq.sites or oq.region_grid_spacing):
         names.store(getattr(h5, "hdf5", h5), labels)
     return used
 

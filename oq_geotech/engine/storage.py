@@ -43,3 +43,12 @@ def store(
     )
     dstore[key] = array
     dstore.set_shape_descr(key, **{first: len(array)}, **second, **axes)
+
+
+def hazard_of(dstore: Any) -> Any:
+    """A damage or risk job keeps only its assets' sites; the hazard is its parent's."""
+    mode = dstore["oqparam"].calculation_mode
+    if dstore.parent and ("damage" in mode or "risk" in mode):
+        dstore.parent.open("r")
+        return dstore.parent
+    return dstore

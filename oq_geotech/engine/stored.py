@@ -52,7 +52,7 @@ def open_datastore(name: str) -> Any:
 
 class Stored:
     def __init__(self, dstore: Any) -> None:
-        self.dstore = dstore
+        self.dstore = storage.hazard_of(dstore)
         storage.check_format(self.dstore)
         self.oq, self.id = self.dstore["oqparam"], self.dstore.calc_id
         self.label = self.oq.description.rpartition(": ")[2] or f"Calculation {self.id}"

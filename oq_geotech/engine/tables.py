@@ -41,7 +41,7 @@ class Output:
         storage.check_format(dstore)
         if self.key not in dstore:
             raise ValueError(f"calculation {dstore.calc_id} has no {self.key}")
-        yield from self.make(dstore, kind)
+        yield from self.make(storage.hazard_of(dstore), kind)
 
     def export(self, ekey: tuple[str, str], dstore: Any) -> list[str]:
         kind = ekey[0].partition("/")[2]

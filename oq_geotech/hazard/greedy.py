@@ -53,7 +53,8 @@ def select(problem: Matching, count: int) -> Array:
     useful, result = np.flatnonzero(problem.lengths), np.zeros(len(problem.exceeds))
     products = problem.project(problem.rates)[useful] / problem.lengths[useful]
     step = max(-(-count // _ROUNDS_TO_FILL), 2)
-    chosen, rates = np.empty(0, np.intp), np.empty(0)
+    chosen: NDArray = np.empty(0, np.intp)
+    rates: Array = np.empty(0)
     cosines: Array = np.empty((len(useful), 0))  # of all maps with the chosen ones
     best = 0.0, chosen, rates
     for _ in range(_ROUNDS_TO_FILL + _ROUNDS_OF_SWAPS):

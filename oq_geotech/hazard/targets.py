@@ -168,7 +168,7 @@ class Targets:
             # Many groups together count as much as the whole region.
             share = np.where(group, 1 / max(len(self.regions.names) - 1, 1), 1)
             blocks.append(
-                (passes, wanted, wanted, weight * share / max(share.sum(), 1))
+                (passes, wanted, wanted, weight * share / max(float(share.sum()), 1))
             )
         wanted = np.asarray(np.tensordot(rates, reference.together, 1), float)
         fitted = self.in_range(wanted, margin=2)

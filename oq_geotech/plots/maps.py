@@ -80,7 +80,7 @@ def draw(rows: Sequence[Sequence[Map]], title: str) -> Figure:
                 squares = PolyCollection(
                     points[:, None] + corners, array=values, **style
                 )
-                squares.set(edgecolor="face", linewidth=0.3, rasterized=True)
+                squares.set(edgecolor="face", linewidth=0.8, rasterized=True)
                 shown = axes.add_collection(squares)
                 axes.autoscale(tight=True)
             axes.set_aspect(
