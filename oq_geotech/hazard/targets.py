@@ -172,7 +172,7 @@ class Targets:
             )
         wanted = np.asarray(np.tensordot(rates, reference.together, 1), float)
         fitted = self.in_range(wanted, margin=2)
-        weights = np.full(fitted.sum(), _DEFAULT_WEIGHT / max(fitted.sum(), 1))
+        weights = np.full(fitted.sum(), _DEFAULT_WEIGHT / max(int(fitted.sum()), 1))
         passes = maps.together[:, fitted] * np.uint8(CERTAIN)
         blocks.append((passes, wanted[fitted], wanted[fitted], weights))
         tables, *vectors = zip(*blocks, strict=True)
