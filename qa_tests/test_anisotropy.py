@@ -59,6 +59,7 @@ def test_any_ranges_give_a_valid_covariance(ranges, seed):
 
 @pytest.mark.parametrize("name", LAYOUTS)
 @pytest.mark.parametrize(("method", "count"), [("dense", 225), ("sparse", 1225)])
+@pytest.mark.slow
 def test_implied_covariance(name, method, count, record_property):
     """A grid along the strike is the hardest for the sparse sampler."""
     strike = 0 if name == "grid" else 25

@@ -28,6 +28,7 @@ def assert_within_one_percent(rates, table):
     ids=["fast", "grid"],
 )
 @pytest.mark.parametrize("ky", [0.05, 0.1, 0.3, 0.5])
+@pytest.mark.slow
 def test_peer_displacement(tmp_path, ky, keys, record_property):
     sites = tmp_path / "sites.csv"
     pd.read_csv(PEER / "sites.csv").assign(yield_acceleration=ky).to_csv(

@@ -18,6 +18,7 @@ FINE = np.geomspace(0.005, 2, 80)
         {"use_rates": "true"},
     ],
 )
+@pytest.mark.slow
 def test_the_design_value_returns_its_target(job, more, tmp_path, record_property):
     more = more | {"plausible_yield_acceleration": 2.5}
     keys = (

@@ -93,7 +93,8 @@ def followed(database, tmp_path, monkeypatch):
     def call(words, folder):
         monkeypatch.chdir(folder)
         if words[0] == "oq":
-            sap.run(oq_commands, words[1:], prog="oq")
+            monkeypatch.setattr(sys, "argv", words)
+            sap.run(oq_commands, prog="oq")
         else:
             assert commands.main(words[1:]) == 0
 

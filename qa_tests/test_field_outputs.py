@@ -99,6 +99,7 @@ def test_event_based(job):
         assert result.export(key, job.folder)
 
 
+@pytest.mark.slow
 def test_the_standard_error_is_the_scatter_between_seeds(job):
     keys = KEYS | {"ground_motion_fields": "false", "years": 100_000}
     runs = [job.event_based(*BRANCHES, ses_seed=seed, **keys) for seed in range(1, 25)]
@@ -286,7 +287,7 @@ def test_ruptures_alone_and_then_fields(job):
         ({"extreme_gmv": 3}, "extreme_gmv does not work"),
         ({"sites": {"site_area": [1, 0]}}, "line 3: site_area is 0"),
         ({"sites": {"site_group": ["a", "all"]}}, "line 3: site_group is all"),
-        ({"sites": {"site_group": ["Peña", "a"]}}, "line 2: .* without accents"),
+        ({"sites": {"site_group": ["ñ" * 61, "a"]}}, "line 2: .* at most 120 bytes"),
         ({"levels": {"PGA": LEVELS}}, "gives Disp, which the job does not list"),
     ],
 )

@@ -198,6 +198,7 @@ def test_the_displacement_residual(job, range_km):
 
 
 @pytest.mark.parametrize("model", MODELS, ids=name_of)
+@pytest.mark.slow
 def test_every_model_converges_to_the_classical_curves(job, model):
     lines = [f"{k} = {v}" for k, v in ARGUMENTS.get(name_of(model), {}).items()]
     text, years = branch(name_of(model), *lines, gsim=CB14), 2 * 10**7

@@ -126,12 +126,15 @@ def test_the_tutorial(installed, tmp_path):
 
     folder = follow(DOC / "tutorial.md", tmp_path, call)
     assert len(list(folder.glob("curves_*"))) == 2
-    maps = (pd.read_csv(p, comment="#") for p in folder.glob("output/hazard_map-mean*"))
+    maps = (
+        pd.read_csv(p, comment="#") for p in folder.glob("output/hazard_map-mean_*")
+    )
     [table] = (table for table in maps if len(table) == 2)
     assert list(table.custom_site_id) == ["Quarry road", "Peña alta"]
     assert (table["Disp-0.02"] > table["Disp-0.1"]).all()
 
 
+@pytest.mark.slow
 def test_workers_draw_the_fields_of_one_process(installed, job, tmp_path):
     """With a model whose tables the wheel must carry."""
     path = job.write(
@@ -171,6 +174,7 @@ def test_git_url(source, tmp_path):
     check_peer_demo(environment, tmp_path / "output")
 
 
+@pytest.mark.slow
 def test_editable_and_uninstall(source, tmp_path):
     environment = Environment(tmp_path / "environment")
     environment.install("--editable", source)
@@ -188,6 +192,7 @@ def test_other_programs_import_only_the_hook(installed, tmp_path):
     assert added == {"oq_geotech", "oq_geotech._hook"}
 
 
+@pytest.mark.slow
 def test_a_users_package_in_workers(installed, job):
     """Many sites and two sources, so that the tasks leave the main process."""
     (installed.packages / "my_models.py").write_text(MODULE)
@@ -259,6 +264,7 @@ print("plugin:", "oq_geotech.engine" in sys.modules)
     ],
     ids=["version", "internals"],
 )
+@pytest.mark.slow
 def test_an_unknown_engine(installed, change, reason):
     script = f"""{change}
 import sys

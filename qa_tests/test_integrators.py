@@ -45,6 +45,7 @@ def test_normal_tail():
 
 @pytest.mark.parametrize("truncation", [0, 3, 99])
 @pytest.mark.parametrize("model", MODELS, ids=name_of)
+@pytest.mark.slow
 def test_fast_form_agrees_with_a_fine_grid(model, truncation):
     """The tolerances are those that doc/method.md states."""
     hazus = name_of(model).startswith("Hazus")

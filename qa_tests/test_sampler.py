@@ -48,6 +48,7 @@ def distances(lons, lats):
 
 @pytest.mark.parametrize("name", LAYOUTS)
 @pytest.mark.parametrize(("method", "count"), [("dense", 400), ("sparse", 2500)])
+@pytest.mark.slow
 def test_implied_covariance(name, method, count, record_property):
     """A model is a sum of such structures with sills up to 1, so it errs no more."""
     lons, lats = layout(name, count)

@@ -113,7 +113,7 @@ def four_sites(tmp_path, name, many_sites=False):
 @pytest.mark.parametrize(
     ("name", "many_sites"),
     [
-        (name, False)
+        pytest.param(name, False, marks=[pytest.mark.slow] * (name != "enumeration"))
         for name in JOBS
         if name not in ("multi-point", "fast mean", "sampling")
     ]

@@ -63,7 +63,12 @@ def draw(rows: Sequence[Sequence[Map]], title: str) -> Figure:
             points = np.c_[lons, one.lats]
             if one.sizes is None and len(points) < _FEW_SITES:
                 shown = axes.scatter(
-                    lons, one.lats, 90, values, plotnonfinite=True, **style
+                    lons,
+                    one.lats,
+                    90,
+                    values.filled(np.nan),
+                    plotnonfinite=True,
+                    **style,
                 )
                 axes.margins(0.15)
                 for point, value in zip(points, one.values, strict=True):
