@@ -280,3 +280,23 @@ def test_no_calculator_takes_the_maps_as_equally_likely(job):
 def test_refusals(job, changes, message):
     with pytest.raises(Exception, match=message):
         job.run(**SMALL | changes)
+
+
+def test_shifted_hypocentres_reach_the_maps(job):
+    """The rupture fills a layer of 10 km, so its centre is at 5."""
+    (job.folder / "source_model.xml").write_text(
+        """<nrml xmlns="http://openquake.org/xmlns/nrml/0.5"
+        xmlns:gml="http://www.opengis.net/gml"><sourceModel name="m">
+        <sourceGroup tectonicRegion="Active Shallow Crust"><pointSource id="p" name="p">
+        <pointGeometry><gml:Point><gml:pos>-64.9 -0.3</gml:pos></gml:Point>
+        <upperSeismoDepth>0</upperSeismoDepth><lowerSeismoDepth>10</lowerSeismoDepth>
+        </pointGeometry><magScaleRel>WC1994</magScaleRel>
+        <ruptAspectRatio>1</ruptAspectRatio><incrementalMFD minMag="7" binWidth="0.1">
+        <occurRates>0.01</occurRates></incrementalMFD><nodalPlaneDist>
+        <nodalPlane strike="0" dip="90" rake="0" probability="1"/></nodalPlaneDist>
+        <hypoDepthDist><hypoDepth depth="2" probability="1"/></hypoDepthDist>
+        </pointSource></sourceGroup></sourceModel></nrml>"""
+    )
+    for shift, depth in (("false", 2), ("true", 5)):
+        ruptures = job.run(shift_hypo=shift, **UNSELECTED).read("ruptures")
+        assert_allclose(ruptures["hypo"][:, 2], depth, atol=1e-3)
