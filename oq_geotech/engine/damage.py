@@ -22,7 +22,7 @@ def _plugin_parent(oq: Any) -> Any:
     parent_id = oq.hazard_calculation_id
     if parent_id and not str(parent_id).endswith(".ini"):
         with datastore.read(parent_id) as parent:
-            if "oq_geotech_format" in parent["/"].attrs:
+            if storage.is_stamped(parent):
                 storage.check_format(parent)
                 earlier = parent["oqparam"]
                 return earlier if earlier.calculation_mode in FIELD_MODES else None

@@ -16,7 +16,6 @@ from oq_geotech.engine import (
     disaggregation,
     failure,
     keys,
-    storage,
     study_exports,
     tornado,
 )
@@ -30,11 +29,7 @@ from oq_geotech.engine.tables import Output, Sheet, by_site
 
 def kinds_of(dstore: Any, prefix: str, wanted: str) -> Iterator[tuple[str, NDArray]]:
     """The statistics and realizations that are asked for, each with its values."""
-    oq, rlzs, stats = (
-        storage.hazard_of(dstore)["oqparam"],
-        f"{prefix}rlzs",
-        f"{prefix}stats",
-    )
+    oq, rlzs, stats = dstore["oqparam"], f"{prefix}rlzs", f"{prefix}stats"
     count = dstore[rlzs].shape[1] if rlzs in dstore else 0
     stored = {f"rlz-{r:03d}": (rlzs, r) for r in range(count)}
     if stats in dstore:

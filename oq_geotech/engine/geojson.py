@@ -1,10 +1,10 @@
 """Exports maps as GeoJSON: a point for each site, with its values as properties."""
 
+import functools
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
@@ -12,9 +12,11 @@ from oq_geotech.engine import design, failure, keys, names, storage
 from oq_geotech.engine.exports import kinds_of
 from oq_geotech.engine.tables import by_site
 
+#: The two parts of a file's name, and each property's values by site.
+Layers = Iterator[tuple[str, str, Mapping[str, NDArray]]]
 
-def _write(dstore: Any, name: str, kind: str, values: Mapping[str, NDArray]) -> str:
-    sites = by_site(storage.hazard_of(dstore), 1)
+
+def _write(path: str, sites: pd.DataFrame, values: Mapping[str, NDArray]) -> None:
     properties = pd.concat([sites.filter([names.ID]), pd.DataFrame(values)], axis=1)
     rows = json.loads(properties.to_json(orient="records", double_precision=12))
     places = sites[["lon", "lat"]].to_numpy().tolist()
@@ -26,49 +28,53 @@ def _write(dstore: Any, name: str, kind: str, values: Mapping[str, NDArray]) -> 
         }
         for place, row in zip(places, rows, strict=True)
     ]
-    path = str(dstore.build_fname(name, kind, "geojson"))
     with open(path, "w", encoding="utf-8") as file:
         collection = {"type": "FeatureCollection", "features": features}
         json.dump(collection, file, ensure_ascii=False)
-    return path
 
 
-def hazard_maps(ekey: tuple[str, str], dstore: Any) -> list[str]:
-    """The properties are named as the columns of the engine's CSV."""
+def _export(
+    make: Callable[[Any, str], Layers], ekey: tuple[str, str], dstore: Any
+) -> list[str]:
     storage.check_format(dstore)
-    oq, paths = storage.hazard_of(dstore)["oqparam"], []
-    for kind, maps in kinds_of(dstore, "hmaps-", ekey[0].partition("/")[2]):
+    hazard, paths = storage.hazard_of(dstore), []
+    sites = by_site(hazard, 1)
+    for name, kind, values in make(hazard, ekey[0].partition("/")[2]):
+        paths.append(str(dstore.build_fname(name, kind, "geojson")))
+        _write(paths[-1], sites, values)
+    return paths
+
+
+def _hazard_maps(dstore: Any, wanted: str) -> Layers:
+    """The properties are named as the columns of the engine's CSV."""
+    oq = dstore["oqparam"]
+    for kind, maps in kinds_of(dstore, "hmaps-", wanted):
         values = {
             f"{measure}-{poe}": maps[:, m, p]
             for m, measure in enumerate(oq.imtls)
             for p, poe in enumerate(oq.poes)
         }
-        paths.append(_write(dstore, "hazard_map", kind, values))
-    return paths
+        yield "hazard_map", kind, values
 
 
-def failure_probability(ekey: tuple[str, str], dstore: Any) -> list[str]:
-    storage.check_format(dstore)
-    measures, paths = keys.displacements(storage.hazard_of(dstore)["oqparam"]), []
-    for kind, poes in kinds_of(dstore, f"{failure.OUTPUT}/", ekey[0].partition("/")[2]):
-        values = dict(zip(measures, poes.T, strict=True))
-        paths.append(_write(dstore, failure.OUTPUT, kind, values))
-    return paths
+def _failure_probability(dstore: Any, wanted: str) -> Layers:
+    measures = keys.displacements(dstore["oqparam"])
+    for kind, poes in kinds_of(dstore, f"{failure.OUTPUT}/", wanted):
+        yield failure.OUTPUT, kind, dict(zip(measures, poes.T, strict=True))
 
 
-def design_yields(ekey: tuple[str, str], dstore: Any) -> list[str]:
-    storage.check_format(dstore)
-    oq, stored = dstore["oqparam"], np.asarray(dstore[design.OUTPUT][()])
+def _design_yields(dstore: Any, wanted: str) -> Layers:
+    oq, stored = dstore["oqparam"], dstore[design.OUTPUT][()]
     values = {
         f"{level:g}m-{poe}": stored[:, d, p]
         for d, level in enumerate(oq.design_displacements)
         for p, poe in enumerate(oq.poes)
     }
-    return [_write(dstore, design.OUTPUT, "", values)]
+    yield design.OUTPUT, "", values
 
 
 EXPORTERS = {
-    "hmaps": hazard_maps,
-    failure.OUTPUT: failure_probability,
-    design.OUTPUT: design_yields,
+    "hmaps": functools.partial(_export, _hazard_maps),
+    failure.OUTPUT: functools.partial(_export, _failure_probability),
+    design.OUTPUT: functools.partial(_export, _design_yields),
 }

@@ -12,6 +12,8 @@ from typing import Any
 import h5py
 import numpy as np
 
+from oq_geotech.engine import storage
+
 ID = "custom_site_id"
 OUTPUT = "site_names"
 #: The engine's exports with a row for each site. Those of fields keep the short ids,
@@ -79,7 +81,7 @@ def restore(path: str, dstore: Any) -> None:
 
 def export_with_names(original: Callable[..., Any], ekey: Any, dstore: Any) -> Any:
     paths = original(ekey, dstore)
-    if "oq_geotech_format" in dstore["/"].attrs:
+    if storage.is_stamped(dstore):
         for path in paths:
             restore(path, dstore)
     return paths

@@ -11,11 +11,10 @@ from oq_geotech._common import Array
 from oq_geotech.engine import keys, residuals
 from oq_geotech.engine.adapter import GdemAdapter
 from oq_geotech.engine.cells import coarse_of, is_multiscale
-from oq_geotech.engine.fas_gsim import StochasticFAS
+from oq_geotech.engine.fas_gsim import StochasticFAS, table_of
 from oq_geotech.engine.seams import CLASSICAL, EVENT_BASED, FAS
 from oq_geotech.engine.site_tables import columns_of
 from oq_geotech.fas.methods import CONDITIONAL
-from oq_geotech.fas.table import MomentTable
 from oq_geotech.gdem.base import assumption_notes, range_notes
 
 # With fewer event sets, the mean of the realizations' probabilities is 5 % too low.
@@ -57,7 +56,7 @@ def on_fourier(
     farthest = oq.maximum_distance(trt).y.max() if trt else 0
     yield from gsim.model.notes(measures, np.array(mags), farthest)
     if measures and not (oq.calculation_mode == FAS and oq.fas_method != CONDITIONAL):
-        yield from MomentTable(gsim.model, measures).notes(np.array(mags))
+        yield from table_of(gsim, measures).notes(np.array(mags))
     if not any(variable.is_random for variable in gsim.model.variables):
         yield (
             "StochasticFAS has no random parameter here, so its shaking has no scatter "

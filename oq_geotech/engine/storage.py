@@ -17,6 +17,11 @@ def stamp(dstore: Any) -> None:
     attributes["oq_geotech_version"] = __version__
 
 
+def is_stamped(dstore: Any) -> bool:
+    """Whether one of the plugin's calculators wrote it."""
+    return "oq_geotech_format" in dstore["/"].attrs
+
+
 def check_format(dstore: Any) -> None:
     """Refuse what a later release wrote, rather than misread it."""
     attributes = dstore["/"].attrs

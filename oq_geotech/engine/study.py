@@ -9,7 +9,7 @@ import pandas as pd
 from openquake.baselib import writers
 from openquake.commonlib import readinput
 
-from oq_geotech.engine import gdem_tree
+from oq_geotech.engine import gdem_tree, storage
 from oq_geotech.engine.adapter import FILES_INPUT
 from oq_geotech.engine.seams import GDEM_MODES
 from oq_geotech.engine.study_tree import StudyTree
@@ -68,7 +68,7 @@ def _tree_of(dstore: Any) -> Any:
     """A damage job has its parent's."""
     if has_tree(dstore["oqparam"]):
         return dstore["full_lt"].init()
-    parent = dstore.parent and "oq_geotech_format" in dstore.parent["/"].attrs
+    parent = dstore.parent and storage.is_stamped(dstore.parent)
     return _tree_of(dstore.parent) if parent else None
 
 

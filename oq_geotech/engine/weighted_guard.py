@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 from openquake.commonlib import datastore
 
-from oq_geotech.engine import damage, keys
+from oq_geotech.engine import damage, keys, storage
 
 #: An attribute of the datastore and of its fields, and a note in each CSV export.
 MARK = "weighted_maps"
@@ -43,7 +43,7 @@ def from_parent(original: Callable[..., Any], calculator: Any) -> Any:
     oq = calculator.oqparam
     with datastore.read(oq.hazard_calculation_id) as parent:
         weighted = MARK in parent.hdf5.attrs
-        if "oq_geotech_format" in parent.hdf5.attrs and not keys.is_plugin_job(oq):
+        if storage.is_stamped(parent) and not keys.is_plugin_job(oq):
             damage.check_sampling(oq, parent["full_lt"])
     if weighted:
         why = _WHY.format(oq.calculation_mode)
