@@ -71,6 +71,7 @@ USED: dict[str, str | None] = {
     "hazardlib.gsim.campbell_bozorgnia_2008:_get_cb07_z2pt5_ref": "vs30",
     "hazardlib.gsim_lt:IMTWeigher": "gsim_lt num_samples weights",
     "baselib.parallel:Starmap.pids": None,
+    "baselib.workerpool:call": "func args taskno mon executing",
     "baselib.parallel:get_return_ip": "receiver_host",
     "baselib.parallel:safely_call": "func args task_no mon",
     "hazardlib.site:param": None,

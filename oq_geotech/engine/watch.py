@@ -7,7 +7,6 @@ failed writes, after which the job could finish with holes in it, or crash as ru
 import contextlib
 import errno
 import logging
-import os
 import re
 import signal
 import sys
@@ -15,79 +14,27 @@ import threading
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import psutil
-from openquake.baselib import config, parallel, performance, zeromq
-from openquake.baselib.general import socket_ready
+from openquake.baselib import parallel
 from openquake.commonlib import logs
 
-_LOCAL_SECONDS, _REMOTE_SECONDS = 1, 5
-_MISSES = 3  # before a node counts as lost
+from oq_geotech.engine import nodes
+
+_SECONDS = 1
 _NO_ROOM = re.compile(rf"errno = ({errno.ENOSPC}|{errno.EFBIG}|{errno.EDQUOT})\b")
 
 
-def _is_alive(pid: int) -> bool:
-    try:
-        return bool(psutil.Process(pid).status() != psutil.STATUS_ZOMBIE)
-    except psutil.NoSuchProcess:
-        return False
-
-
-def _watch_pool(done: threading.Event) -> str | None:
+def _watch_pool(ready: threading.Event, done: threading.Event) -> str | None:
+    ready.set()  # the engine keeps the ids of the first workers
     starmap = parallel.Starmap
-    while not done.wait(_LOCAL_SECONDS):
+    while not done.wait(_SECONDS):
         pool = getattr(starmap, "pool", None)
-        dead = [pid for pid in getattr(starmap, "pids", ()) if not _is_alive(pid)]
+        dead = [pid for pid in getattr(starmap, "pids", ()) if not nodes.is_alive(pid)]
         if dead and getattr(pool, "_state", None) == "RUN":  # not shutting down
             return f"The worker {dead[0]} was killed"
     return None
 
 
-def roll_call(host: str) -> tuple[str, set[int]]:
-    """Runs on a node. Its pool replaces a dead worker, and drops that one's task."""
-    family = psutil.Process(os.getppid()).children()
-    return host, {process.pid for process in family if _is_alive(process.pid)}
-
-
-def _watch_nodes(done: threading.Event) -> str | None:
-    port, server = int(config.zworkers.ctrl_port), config.dbserver
-    misses = {entry.split()[0]: 0 for entry in config.zworkers.host_cores.split(",")}
-    first: dict[str, set[int]] = {}
-    asked: set[str] = set()
-    monitor = performance.Monitor("roll_call")
-    monitor.inject = False
-    here = parallel.get_return_ip(server.receiver_host)
-    address = f"tcp://{here}:{server.receiver_ports}"
-    with zeromq.Socket(address, zeromq.zmq.PULL, "bind") as answers:
-        monitor.backurl = f"tcp://{here}:{answers.port}"
-        while True:
-            for host in misses:
-                try:
-                    if not socket_ready((host, port)):
-                        raise zeromq.TimeoutError
-                    if host not in asked:  # a call waits its turn behind the tasks
-                        url = f"tcp://{host}:{port}"
-                        with zeromq.Socket(url, zeromq.zmq.REQ, "connect") as node:
-                            node.send((roll_call, (host,), 0, monitor))
-                        asked.add(host)
-                    misses[host] = 0
-                except zeromq.TimeoutError:
-                    misses[host] += 1
-                if misses[host] == _MISSES:
-                    return f"The workers of {host} do not answer"
-            if done.wait(_REMOTE_SECONDS):
-                return None
-            while answers.zsocket.poll(0):
-                if (answer := answers.zsocket.recv_pyobj()).msg != "TASK_ENDED":
-                    host, pids = answer.get()
-                    asked.discard(host)
-                    if first.setdefault(host, pids) - pids:
-                        return f"A worker of {host} was killed"
-
-
-_WATCHERS: dict[str, Callable[[threading.Event], str | None]] = {
-    "processpool": _watch_pool,
-    "zmq": _watch_nodes,
-}
+_WATCHERS = {"processpool": _watch_pool, "zmq": nodes.watch}
 
 
 @contextlib.contextmanager
@@ -100,12 +47,18 @@ def workers() -> Iterator[None]:
     ):
         yield
         return
-    done, causes = threading.Event(), []
+    ready, done, causes = threading.Event(), threading.Event(), []
 
     def watch() -> None:
-        if cause := watcher(done):
+        try:
+            cause = watcher(ready, done)
+        except Exception as error:  # the job itself may be sound
+            logging.warning("A killed worker will go unnoticed: %r", error)
+            ready.set()
+            return
+        if cause:
             causes.append(cause)
-            while not done.wait(_LOCAL_SECONDS):  # again, if the first was swallowed
+            while not done.wait(_SECONDS):  # again, if the first was swallowed
                 signal.pthread_kill(main.ident or 0, signal.SIGUSR2)
 
     def fail(*_: Any) -> None:
@@ -119,6 +72,7 @@ def workers() -> Iterator[None]:
     thread = threading.Thread(target=watch, daemon=True)
     thread.start()
     try:
+        ready.wait()  # or a worker could die, and be replaced, before it is known
         yield
     finally:
         done.set()

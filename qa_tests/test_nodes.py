@@ -1,0 +1,90 @@
+"""The roll call of zmq workers, against a node that the test plays."""
+
+import threading
+import time
+
+import pytest
+import zmq
+from openquake.baselib import config, parallel
+
+from oq_geotech.engine import nodes, watch
+from qa_tests.processes import wait_for
+
+
+class Node:
+    """Speaks as the engine's pool does, and runs a call only while `takes_tasks`."""
+
+    def __init__(self):
+        self.pids, self.executing, self.answers = {11, 12}, "", 0
+        self.takes_tasks = self.is_up = True
+        self.socket = zmq.Context.instance().socket(zmq.REP)
+        self.port = self.socket.bind_to_random_port("tcp://127.0.0.1")
+        self.thread = threading.Thread(target=self.serve)
+        self.thread.start()
+
+    def serve(self):
+        def roll_call(host):
+            self.answers += 1
+            return host, set(self.pids)
+
+        queue = []
+        while self.is_up:
+            if self.socket.poll(10):
+                command = self.socket.recv_pyobj()
+                if isinstance(command, tuple):
+                    queue.append(command[1:])
+                    command = "submit"
+                replies = {"get_executing": self.executing, "get_num_workers": 2}
+                self.socket.send_pyobj(replies.get(command, "submitted"))
+            elif queue and self.takes_tasks:
+                parallel.safely_call(roll_call, *queue.pop())
+        self.socket.close(linger=0)
+
+    def stop(self):
+        self.is_up = False
+        self.thread.join()
+
+
+@pytest.fixture
+def node(monkeypatch):
+    node = Node()
+    monkeypatch.setenv("OQ_DISTRIBUTE", "zmq")
+    monkeypatch.setitem(config.zworkers, "host_cores", "127.0.0.1 2")
+    monkeypatch.setitem(config.zworkers, "ctrl_port", node.port)
+    monkeypatch.setattr(nodes, "_INTERVAL_SECONDS", 0.01)
+    monkeypatch.setattr(watch, "_SECONDS", 0.1)
+    yield node
+    node.stop()
+
+
+def test_a_death_at_the_very_start_is_noticed(node):
+    """The first answer is late, as from a worker that is still starting."""
+    node.takes_tasks = False
+    threading.Timer(0.5, setattr, (node, "takes_tasks", True)).start()
+    with pytest.raises(RuntimeError, match="A worker of 127"), watch.workers():
+        node.pids = {11, 13}
+        time.sleep(30)
+
+
+def test_a_blocked_queue_is_noticed(node, monkeypatch):
+    with pytest.raises(RuntimeError, match="take no tasks"), watch.workers():
+        node.takes_tasks, node.executing = False, "1-0"
+        monkeypatch.setattr(nodes, "_PATIENCE_SECONDS", 0.3)
+        time.sleep(30)
+
+
+def test_long_tasks_are_no_fault(node, monkeypatch):
+    with watch.workers():
+        node.takes_tasks, node.executing = False, "1-0 1-1"
+        time.sleep(0.3)
+        monkeypatch.setattr(nodes, "_PATIENCE_SECONDS", 0.5)
+        time.sleep(1.5)
+        monkeypatch.setattr(nodes, "_PATIENCE_SECONDS", 600)
+        before, node.takes_tasks = node.answers, True
+        assert wait_for(lambda: node.answers > before + 1, 30)
+
+
+def test_a_node_that_is_down_stops_the_job_before_it_starts(node):
+    node.stop()
+    with pytest.raises(RuntimeError, match="do not answer"), watch.workers():
+        pytest.fail("the job started")
