@@ -23,6 +23,13 @@ _SECONDS = 1
 _NO_ROOM = re.compile(rf"errno = ({errno.ENOSPC}|{errno.EFBIG}|{errno.EDQUOT})\b")
 
 
+def _free_queues(pool: Any) -> None:
+    """A dead worker may hold a lock of these, which the pool needs to shut down."""
+    for lock in (pool._inqueue._rlock, pool._outqueue._wlock):
+        lock.acquire(timeout=_SECONDS)
+        lock.release()
+
+
 def _watch_pool(ready: threading.Event, done: threading.Event) -> str | None:
     ready.set()  # the engine keeps the ids of the first workers
     starmap = parallel.Starmap
@@ -30,6 +37,7 @@ def _watch_pool(ready: threading.Event, done: threading.Event) -> str | None:
         pool = getattr(starmap, "pool", None)
         dead = [pid for pid in getattr(starmap, "pids", ()) if not nodes.is_alive(pid)]
         if dead and getattr(pool, "_state", None) == "RUN":  # not shutting down
+            _free_queues(pool)
             return f"The worker {dead[0]} was killed"
     return None
 

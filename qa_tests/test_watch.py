@@ -1,5 +1,8 @@
-"""The roll call of zmq workers, against a node that the test plays."""
+"""The watch on workers: a zmq node that the test plays, and a small local pool."""
 
+import multiprocessing
+import os
+import signal
 import threading
 import time
 
@@ -88,3 +91,21 @@ def test_a_node_that_is_down_stops_the_job_before_it_starts(node):
     node.stop()
     with pytest.raises(RuntimeError, match="do not answer"), watch.workers():
         pytest.fail("the job started")
+
+
+def test_a_local_pool_that_lost_its_idle_worker_shuts_down(monkeypatch):
+    """The worker dies with the lock of the queue that it was reading."""
+    monkeypatch.setenv("OQ_DISTRIBUTE", "processpool")
+    monkeypatch.setattr(watch, "_SECONDS", 0.1)
+    pool = multiprocessing.get_context("spawn").Pool(1)
+    pid = pool.apply(os.getpid)
+    wait_for(lambda: pool._inqueue._rlock._semlock._is_zero())
+    monkeypatch.setattr(parallel.Starmap, "pool", pool, raising=False)
+    monkeypatch.setattr(parallel.Starmap, "pids", [pid])
+    with pytest.raises(RuntimeError, match=f"{pid} was killed"), watch.workers():
+        os.kill(pid, signal.SIGKILL)
+        time.sleep(30)
+    ending = threading.Thread(target=pool.terminate, daemon=True)
+    ending.start()
+    ending.join(30)
+    assert not ending.is_alive()
