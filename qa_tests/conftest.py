@@ -1,6 +1,7 @@
 """Keeps the engine on loopback, in one process and away from the user's data."""
 
 import atexit
+import gc
 import logging
 import os
 import runpy
@@ -34,11 +35,16 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_collection_finish():
+    gc.freeze()  # spares the collector the engine's modules
+
+
 @pytest.fixture(scope="session")
 def database():
     from openquake.commonlib import logs
 
     logs.dbcmd("upgrade_db")
+    logs.dbcmd("PRAGMA synchronous = OFF")  # or each line of a log waits for the disk
     # The engine sets the level only if it finds no handler, and pytest has some.
     logging.getLogger().setLevel(logging.INFO)
 

@@ -1,5 +1,6 @@
 """Writes small jobs and runs them through the engine, in this process."""
 
+import inspect
 import os
 import re
 import shlex
@@ -14,6 +15,7 @@ from numpy.testing import assert_allclose
 from openquake.calculators.export import export
 from openquake.commonlib import datastore, logs, readinput
 from openquake.engine import engine
+from openquake.hazardlib.contexts import ContextMaker
 
 from oq_geotech.commands import main
 
@@ -152,6 +154,8 @@ def run(path, **overrides):
     for key in overrides.keys() - texts.keys():
         keys.pop(key, None)
         keys["inputs"].pop(key.rpartition("_")[0], None)
+    # The engine's default monitor grows with each job, and is pickled into every task.
+    inspect.signature(ContextMaker).parameters["monitor"].default.children.clear()
     [log] = engine.create_jobs([keys], "info")
     engine.run_calc(log)
     return Result(log.calc_id)

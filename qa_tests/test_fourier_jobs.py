@@ -9,7 +9,7 @@ from oq_geotech import gdem
 from oq_geotech.fas import StochasticFAS, exceedance
 from qa_tests.jobs import ROOT, branch, run, tree_xml
 from qa_tests.test_fourier import ZHANG, example
-from qa_tests.test_sources import four_sites
+from qa_tests.test_sources import three_sites
 
 DEMO = ROOT / "demos" / "zhang_fourier"
 FOURIER = '[StochasticFAS]\npreset = "ZhangEtAl2023"'
@@ -67,7 +67,7 @@ def test_monte_carlo_and_its_error(tmp_path):
 @pytest.mark.parametrize("name", ["area", "simple fault", "non-parametric"])
 def test_sources_against_a_sum_over_their_ruptures(name, tmp_path):
     """With density alone random the model is lognormal, as the engine takes a GSIM."""
-    folder, keys, regions = four_sites(tmp_path, name)
+    folder, keys, regions = three_sites(tmp_path, name)
     text = FOURIER.replace("ZhangEtAl2023", "BooreThompson2015Stable")
     text += "\ndensity = {mean = 2.8, std = 1}"
     tree = dict.fromkeys(regions, ((text, 0.6), ("SadighEtAl1997", 0.4)))

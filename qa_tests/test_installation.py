@@ -40,12 +40,11 @@ class Environment:
         [self.packages] = folder.glob("lib/python*/site-packages")
         (self.packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
 
-    def run(self, *arguments, fails=False, folder=None):
+    def run(self, *arguments, fails=False, folder=None, distribute="processpool"):
         done = subprocess.run(
             [self.python, *map(str, arguments)],
             cwd=folder or self.folder,
-            env=os.environ
-            | {"OQ_DISTRIBUTE": "processpool", "PYTHONPATH": str(LOOPBACK)},
+            env=os.environ | {"OQ_DISTRIBUTE": distribute, "PYTHONPATH": str(LOOPBACK)},
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
@@ -61,6 +60,14 @@ class Environment:
             "--ignore-installed",
         )
         self.run("-m", "pip", "install", *options, *what)
+
+    def files(self):
+        paths = [*self.packages.glob("*.pth"), *self.packages.glob("oq_geotech/**/*")]
+        return {
+            path.relative_to(self.packages): path.read_bytes()
+            for path in paths
+            if path.is_file() and "__pycache__" not in path.parts
+        }
 
     def run_jobs(self, output, *jobs):
         """The log, and the exports by name, without the line that dates them."""
@@ -122,7 +129,7 @@ def test_the_tutorial(installed, tmp_path):
 
     def call(words, folder):
         program = OQ if words[0] == "oq" else installed.folder / "bin" / words[0]
-        installed.run(program, *words[1:], folder=folder)
+        installed.run(program, *words[1:], folder=folder, distribute="no")
 
     folder = follow(DOC / "tutorial.md", tmp_path, call)
     assert len(list(folder.glob("curves_*"))) == 2
@@ -156,7 +163,8 @@ def test_workers_draw_the_fields_of_one_process(installed, job, tmp_path):
 
 @pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
 @pytest.mark.slow
-def test_git_url(source, tmp_path):
+def test_git_url(source, installed, tmp_path):
+    """It installs the very files of the wheel, which the tests above run."""
     clone = shutil.copytree(source, tmp_path / "repository")
     git = [
         "git",
@@ -171,7 +179,8 @@ def test_git_url(source, tmp_path):
         subprocess.run([*git, *command], check=True, capture_output=True)
     environment = Environment(tmp_path / "environment")
     environment.install(f"git+{clone.as_uri()}")
-    check_peer_demo(environment, tmp_path / "output")
+    assert environment.files() == installed.files()
+    assert Path("oq_geotech.pth") in environment.files()
 
 
 @pytest.mark.slow

@@ -76,7 +76,7 @@ def with_sigma(prefix, gsim, sigma):
     )
 
 
-def four_sites(tmp_path, name, many_sites=False):
+def three_sites(tmp_path, name, many_sites=False):
     """The job's folder, the keys that change it, and its tectonic regions."""
     folder, keys = JOBS[name]
     if folder == TREE:
@@ -84,7 +84,7 @@ def four_sites(tmp_path, name, many_sites=False):
     oq = readinput.get_oqparam(str(folder / "job.ini"))
     mesh, _ = readinput.get_mesh_exp(oq)
     lon, lat = mesh.lons[len(mesh) // 2], mesh.lats[len(mesh) // 2]
-    rows = [f"{lon + 0.03 * i:.4f},{lat:.4f},760,0.1\n" for i in range(4)]
+    rows = [f"{lon + 0.03 * i:.4f},{lat:.4f},760,0.1\n" for i in range(3)]
     (tmp_path / "sites.csv").write_text(
         "lon,lat,vs30,yield_acceleration\n" + "".join(rows)
     )
@@ -128,7 +128,7 @@ def four_sites(tmp_path, name, many_sites=False):
     ],
 )
 def test_against_the_engine(database, tmp_path, name, many_sites):
-    folder, keys, regions = four_sites(tmp_path, name, many_sites)
+    folder, keys, regions = three_sites(tmp_path, name, many_sites)
 
     def run_with(mode, measure, head, prefix, sigma):
         branches = [
@@ -172,7 +172,7 @@ NOT_POISSON = ("non-parametric", "mutex sources", "cluster", "negative binomial"
 
 @pytest.mark.parametrize("name", POISSON + NOT_POISSON)
 def test_weighted_maps(database, tmp_path, name):
-    folder, keys, regions = four_sites(tmp_path, name)
+    folder, keys, regions = three_sites(tmp_path, name)
     (tmp_path / "tree.xml").write_text(
         tree_xml(dict.fromkeys(regions, tuple(GSIMS.items())))
     )

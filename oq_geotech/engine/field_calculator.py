@@ -33,13 +33,10 @@ from oq_geotech.engine.drawer import context_maker
 from oq_geotech.engine.field_tasks import Events, draw_fields
 from oq_geotech.engine.seams import EVENT_BASED, SCENARIO, TRT_SHIFT
 from oq_geotech.engine.tallies import Tally, count_shapes, regions_of
-from oq_geotech.engine.tasks import as_they_come
+from oq_geotech.engine.tasks import TASK_ROWS, as_they_come
 from oq_geotech.engine.weighted_maps import WeightedMaps
 from oq_geotech.fields.sampler import events_per_batch
 from oq_geotech.fields.sectors import describe_worst
-
-# A task that stores its fields returns at most about this many rows.
-_TASK_ROWS = 2_000_000
 
 
 class FieldCalculator(Supervised, EventBasedCalculator):
@@ -164,7 +161,7 @@ class FieldCalculator(Supervised, EventBasedCalculator):
         oq, batch = self.oqparam, events_per_batch(self.N)
         size = ruptures["n_occ"].sum() / (oq.concurrent_tasks or 1)
         if oq.ground_motion_fields:
-            size = min(size, _TASK_ROWS / self.N)
+            size = min(size, TASK_ROWS / self.N)
         size = batch * math.ceil(size / batch)
         path = (self.datastore.parent or self.datastore).filename
         for cmaker, (ids, realizations) in self._branch_events(full_lt, ruptures):

@@ -15,7 +15,7 @@ from oq_geotech._geometry import Plane, cartesian
 from oq_geotech.engine.drawer import context_maker
 from oq_geotech.engine.forecast import Forecast
 from oq_geotech.engine.map_tasks import Maps, scenario_chances
-from oq_geotech.engine.tasks import in_order
+from oq_geotech.engine.tasks import TASK_ROWS, in_order
 from oq_geotech.fields.sampler import events_per_batch
 from oq_geotech.hazard.allocation import allocate, least_maps, neyman_shares
 from oq_geotech.hazard.scenarios import sample_scenarios
@@ -25,7 +25,6 @@ from oq_geotech.hazard.targets import Targets, level_grid
 _NEYMAN_SITES = 200
 # Cells of location grow with the square of their distance from the sites, past this.
 _NEAR_KM = 30.0
-_TASK_ROWS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -154,7 +153,7 @@ class Sample:
         made = np.ones(len(self.rates), int) if copies is None else copies
         ends, batch = np.r_[0, np.cumsum(made)], events_per_batch(sites)
         keep = np.ones(ends[-1], bool) if wanted is None else wanted
-        tasks = max(oq.concurrent_tasks or 1, keep.sum() * sites / _TASK_ROWS)
+        tasks = max(oq.concurrent_tasks or 1, keep.sum() * sites / TASK_ROWS)
         size = batch * math.ceil(len(self.rates) / tasks / batch)
         for cmaker, strata in self._branches:
             first, last = np.searchsorted(self.stratum_of, [strata[0], strata[-1] + 1])

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from openquake.hazardlib.tom import PoissonTOM
 
 from oq_geotech._common import Array
 from oq_geotech.engine import keys, residuals
 from oq_geotech.engine.adapter import GdemAdapter
 from oq_geotech.engine.cells import coarse_of, is_multiscale
 from oq_geotech.engine.fas_gsim import StochasticFAS, table_of
+from oq_geotech.engine.poisson import first_not_poisson
 from oq_geotech.engine.seams import CLASSICAL, EVENT_BASED, FAS
 from oq_geotech.engine.site_tables import columns_of
 from oq_geotech.fas.methods import CONDITIONAL
@@ -96,14 +96,13 @@ def on_models(
 
 def on_occurrence(csm: Any) -> Iterator[str]:
     """The engine deals events to event sets at random, so only their rate is known."""
-    for group in csm.src_groups:
-        models = {type(getattr(s, "temporal_occurrence_model", None)) for s in group}
-        if group.atomic or models - {PoissonTOM}:
-            yield (
-                "Some sources are not Poisson, but probabilities are computed from the "
-                "events' rate as if they were. That is wrong where an event is likely "
-                f"in the investigation time; {CLASSICAL} is exact"
-            )
+    if (source := first_not_poisson(csm)) is not None:
+        yield (
+            f"Some sources are not Poisson, such as {source.source_id}, but "
+            "probabilities are computed from the events' rate as if they were. That is "
+            f"wrong where an event is likely in the investigation time; {CLASSICAL} is "
+            "exact"
+        )
 
 
 def on_fields(oq: Any, sitecol: Any, realizations: int) -> Iterator[str]:

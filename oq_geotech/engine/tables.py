@@ -75,7 +75,7 @@ def _write(dstore: Any, sheet: Sheet) -> str:
     time = dstore["oqparam"].investigation_time
     about = {**sheet.about, "kind": sheet.kind, "investigation_time": time}
     comment = dstore.metadata | {key: value for key, value in about.items() if value}
-    for column in {names.ID, "group"} & set(table):
+    for column in filter(lambda c: pd.api.types.is_string_dtype(table[c]), table):
         table = table.assign(**{column: table[column].map(names.as_text)})
     writers.write_csv(path, table.to_records(index=False), comment=comment)
     return path

@@ -7,6 +7,9 @@ from openquake.baselib import parallel
 
 Result = TypeVar("Result")
 
+#: A task holds about this many pairs of an event and a site, at most.
+TASK_ROWS = 2_000_000
+
 
 def as_they_come(
     function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], dstore: Any
