@@ -67,10 +67,8 @@ def test_the_bins_add_up_to_the_curve(job, use_rates, tmp_path):
         sums = table.groupby("iml")["mean"].sum()
         assert_allclose(sums[[0.01, 0.3]], curves[int(name[-1]), 0, [2, 5]], rtol=1e-4)
         assert sums.drop([0.01, 0.3]).item() == pytest.approx(1 - np.exp(-1), rel=0.06)
-    assert set(tables["Source-mean-0"].source) == {
-        "west",
-        result.read("source_info")["source_id"].astype(str).tolist()[0],
-    }
+    # A spreadsheet would take -west as a formula.
+    assert set(tables["Source-mean-0"].source) == {"f60", "'-west"}
 
 
 def test_the_demo(database, tmp_path):

@@ -57,7 +57,7 @@ def two_regions(job):
     path = job.folder / "source_model.xml"
     text = path.read_text()
     [group] = re.findall(r"<sourceGroup.*</sourceGroup>", text, re.S)
-    other = re.sub(r' id="\w+"', ' id="west"', group).replace(ACTIVE, STABLE)
+    other = re.sub(r' id="\w+"', ' id="-west"', group).replace(ACTIVE, STABLE)
     path.write_text(text.replace(group, group + other.replace("-65.0", "-65.1")))
     keys = {"regions": HOSTS, "rupture_mesh_spacing": 5}
     return keys | write_tree(job.folder, MODELS)

@@ -9,7 +9,7 @@ from openquake.calculators.extract import extract
 from openquake.commonlib import datastore, logs
 
 from benchmarks.maps import BETWEEN, FINE, PERIODS, errors
-from oq_geotech.hazard import mixed_integer
+from oq_geotech.hazard import mixed_integer, targets
 from qa_tests.jobs import CB14, LEVELS, ROOT, branch, draw, run
 
 REGION, ROADS = (ROOT / "demos" / name for name in ("du_wang_region", "road_network"))
@@ -65,6 +65,40 @@ def test_three_hundred_maps(hundred):
     assert "for 90 scenarios" in str(maps.log)
     for measure in FINE:
         assert all(np.nanmean(e) < 0.15 for e in mean_errors(maps, exact, measure))
+
+
+def test_a_measure_that_lags_gets_more_weight(job, monkeypatch):
+    """Sites share their long-period shaking, but PGA differs from one to the next."""
+    (job.folder / "lmc.toml").write_text(
+        'format = 1\nmeasures = ["PGA", "SA(1.0)"]\n'
+        "[[structures]]\nrange = 0.1\nmatrix = [[1, 0], [0, 0]]\n"
+        "[[structures]]\nrange = 60\nmatrix = [[0, 0], [0, 1]]\n"
+    )
+    levels = dict.fromkeys(["PGA", "SA(1.0)"], FINE["PGA"])
+    sites = {
+        "lon": np.linspace(-65, -64.9, 300),
+        "lat": -0.2,
+        "yield_acceleration": None,
+    }
+    given = {"sites": sites, "levels": levels}
+    exact = job.run(CB14, calculation_mode="classical", truncation_level=5, **given)
+    keys = SMALL | {
+        "number_of_maps": 80,
+        "number_of_candidate_maps": 2000,
+        "ses_seed": 1,
+        "ground_motion_correlation_model": "CustomLMC",
+        "ground_motion_correlation_params": {"file": "lmc.toml"},
+    }
+
+    def pga_error():
+        maps = job.run(CB14, **keys, **given)
+        drawn = maps.fields("PGA"), maps.read("map_rates")
+        found = errors(exact.rates("PGA")[:, 0], *drawn, FINE["PGA"], [500, 2500])
+        return np.abs(found).mean()
+
+    evened = pga_error()
+    monkeypatch.setattr(targets, "_LEAST_EMPHASIS", np.inf)
+    assert evened < pga_error()
 
 
 def test_the_report_is_the_true_error(hundred, tmp_path):

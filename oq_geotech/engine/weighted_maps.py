@@ -18,10 +18,11 @@ from oq_geotech.engine.tallies import Tally, regions_of
 from oq_geotech.engine.tasks import in_order
 from oq_geotech.engine.weighted_guard import MARK
 from oq_geotech.fields.sectors import describe_worst
+from oq_geotech.hazard import greedy
 from oq_geotech.hazard.allocation import allocate, neyman_shares
 from oq_geotech.hazard.consistency import checked_points, consistency
-from oq_geotech.hazard.matching import CERTAIN
-from oq_geotech.hazard.selection import Selection, solve
+from oq_geotech.hazard.matching import CERTAIN, Matching
+from oq_geotech.hazard.selection import GREEDY, solve
 from oq_geotech.hazard.targets import GRID_SIZE, MOST_SITES, Summary, Targets
 
 # Streams of random numbers; the catalogue's is 1.
@@ -50,6 +51,7 @@ class WeightedMaps:
             keys.displacements(oq) and self._shaking_maps < oq.number_of_maps
         )
         sites, measures = len(calculator.sitecol), len(oq.imtls)
+        self._emphasis: Array = np.ones(measures)
         points = measures * min(sites, MOST_SITES) * (len(oq.map_return_periods) + 2)
         maps = max(oq.number_of_candidate_maps, oq.number_of_maps)
         table = "the candidates (lower number_of_candidate_maps)"
@@ -95,7 +97,8 @@ class WeightedMaps:
         tasks = [(m, self._targets, detail, self._dstore) for m in sample.split(copies)]
         return join(list(in_order(summarise_maps, tasks, self._dstore)))
 
-    def _select(self, candidates: Summary) -> Selection:
+    def _select(self, candidates: Summary) -> Array:
+        """A rate for each candidate, which is 0 unless it is kept."""
         oq = self._oq
         logging.info("Selecting %d maps by %s", self._shaking_maps, oq.map_selection)
         with self._calculator.monitor("selecting maps"):
@@ -109,24 +112,37 @@ class WeightedMaps:
                     "map_selection_gap or map_selection_time_limit, or set "
                     "map_selection = greedy"
                 ) from None
-        if not len(found.maps):
+            rates = np.zeros(len(problem.exceeds))
+            rates[found.maps] = found.rates
+            if oq.map_selection == GREEDY:
+                rates = self._even_out(problem, rates)
+        if not rates.any():
             oq.raise_invalid(
                 "no candidate map exceeds anything at the sites, so there is no hazard "
                 "to carry; check the sites, or lengthen map_return_periods"
             )
         gap = "" if found.gap is None else f", within a gap of {found.gap:.3f}"
-        logging.info("Kept %d of %d maps%s", len(found.maps), len(problem.exceeds), gap)
-        return found
+        logging.info("Kept %d of %d maps%s", (rates > 0).sum(), len(rates), gap)
+        return rates
+
+    def _even_out(self, problem: Matching, rates: Array) -> Array:
+        """Select again if one measure lags, and keep the set whose worst is better."""
+        targets = self._targets
+        if (emphasis := targets.emphasis(problem, rates)) is None:
+            return rates
+        logging.info("Selecting again, to even out the errors of the measures")
+        again = greedy.select(targets.emphasised(problem, emphasis), self._shaking_maps)
+        if targets.errors(problem, again).max() >= targets.errors(problem, rates).max():
+            return rates
+        self._emphasis = emphasis
+        return again
 
     def _choose(self, sample: Sample) -> tuple[NDArray | None, Array]:
         """The copies of each shaking map, and a rate (or 0) for each map made."""
         if not (self._selects or self._has_copies):
             return None, sample.rates
         summary = self._summarise(sample, "expected" if self._has_copies else "drawn")
-        rates = sample.rates
-        if self._selects:
-            found, rates = self._select(summary), np.zeros(len(rates))
-            rates[found.maps] = found.rates
+        rates = self._select(summary) if self._selects else sample.rates
         if not self._has_copies:
             return None, rates
         # Step 6 of the paper
@@ -141,9 +157,9 @@ class WeightedMaps:
             summary = self._summarise(sample, "drawn", copies)
             logging.info("Fitting the rates of %d displacement maps", len(rates))
             with self._calculator.monitor("selecting maps"):
-                rates = self._targets.matching(summary, *self._reference).reweight(
-                    rates
-                )
+                problem = self._targets.matching(summary, *self._reference)
+                problem = self._targets.emphasised(problem, self._emphasis)
+                rates = problem.reweight(rates)
         return copies, rates
 
     def run(self) -> None:

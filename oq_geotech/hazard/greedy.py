@@ -11,7 +11,7 @@ from scipy.linalg import cho_solve, cholesky, solve_triangular
 from oq_geotech._common import Array
 from oq_geotech.hazard.matching import Matching
 
-_ROUNDS_TO_FILL, _ROUNDS_OF_SWAPS = 20, 10
+_ROUNDS_TO_FILL, _ROUNDS_OF_SWAPS = 20, 20
 # Of the best-looking maps, this many for each place are compared with each other.
 _SHORTLIST = 8
 # Spreads the rate over similar maps, which helps at levels that are not targets.

@@ -57,10 +57,12 @@ class Matching:
     def achieved(self, map_rates: Array) -> Array:
         return np.asarray(_by_target(self.exceeds, map_rates) / CERTAIN)
 
+    def misses(self, map_rates: Array) -> Array:
+        return np.asarray(np.abs(self.achieved(map_rates) - self.rates) / self.scales)
+
     def error(self, map_rates: Array) -> float:
         """The mean absolute error: equation 33 over the number of targets."""
-        misses = np.abs(self.achieved(map_rates) - self.rates) / self.scales
-        return float(np.average(misses, weights=self.weights))
+        return float(np.average(self.misses(map_rates), weights=self.weights))
 
     @functools.cached_property
     def _precision(self) -> Array:

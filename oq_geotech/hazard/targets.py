@@ -5,7 +5,7 @@ a map is the highest level that more than some share of its area exceeds.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +34,9 @@ MOST_SITES = 2000
 _SHORTER, _LONGER, _OUTER_WEIGHT = 8.0, 2.0, 0.15
 # The weight of all regional targets of one kind, against all those at sites.
 _ASKED_WEIGHT, _DEFAULT_WEIGHT = 0.25, 0.04
+# A measure that is met worse than the mean counts by this power of that ratio, up to
+# a limit. Below the least emphasis, another selection is not worth its time.
+_EMPHASIS_POWER, _LEAST_EMPHASIS, _MOST_EMPHASIS = 4, 1.3, 3.0
 
 
 def level_grid(measure: str) -> Array:
@@ -180,3 +183,24 @@ class Targets:
             np.hstack([table.reshape(len(table), -1) for table in tables]),
             *(np.concatenate([part.ravel() for part in parts]) for parts in vectors),
         )
+
+    def errors(self, problem: Matching, rates: Array) -> Array:
+        """The mean absolute error of each measure, at sites and the return periods."""
+        shape = self.points.rates.shape
+        misses = problem.misses(rates)[: self.points.rates.size].reshape(shape)
+        return np.asarray(misses[..., : len(self.periods)].mean((1, 2)))
+
+    def emphasis(self, problem: Matching, rates: Array) -> Array | None:
+        """Weights of the measures that would even out their errors, if those differ.
+
+        A measure with a short range, such as PGA, needs more maps than the others.
+        """
+        errors = self.errors(problem, rates)
+        ratios = errors / (errors.mean() or 1)
+        weights = (ratios**_EMPHASIS_POWER).clip(1, _MOST_EMPHASIS)
+        return weights / weights.mean() if weights.max() > _LEAST_EMPHASIS else None
+
+    def emphasised(self, problem: Matching, emphasis: Array) -> Matching:
+        weights, points = problem.weights.copy(), self.points.rates
+        weights[: points.size] *= emphasis.repeat(points[0].size)
+        return replace(problem, weights=weights)
