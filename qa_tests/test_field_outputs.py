@@ -340,6 +340,16 @@ def test_a_source_that_is_not_poisson(job):
     assert warned == [False, True]
 
 
+def test_ruptures_export_without_a_logic_tree(job):
+    keys = {"calculation_mode": "event_based_geotech", "ses_per_logic_tree_path": 9000}
+    path, alone = job.write(**keys), {"gsim": branch(), "gsim_logic_tree_file": None}
+    parent = run(path, **alone, exports="csv", export_dir=str(job.folder))
+    [ruptures] = parent.export("ruptures", job.folder).values()
+    assert ruptures.multiplicity.sum() == len(parent.read("events")) > 0
+    child = run(path, **alone, hazard_calculation_id=parent.calc_id)
+    assert_array_equal(child.fields("Disp"), parent.fields("Disp"))
+
+
 @pytest.mark.parametrize("mode", ["scenario_geotech", "scenario"])
 def test_a_job_too_large_for_memory(job, mode):
     with pytest.raises(

@@ -226,3 +226,8 @@ class FieldCalculator(Supervised, EventBasedCalculator):
 
     def post_execute(self, result: Any) -> None:
         """The engine would build its curves here, from the stored fields."""
+        # With gsim = ... all regions are "*", whose magnitudes the engine does not
+        # store, but looks up to export the ruptures.
+        mags = self.datastore.hdf5.get("source_mags")
+        if mags and "*" not in mags and "*" in self.datastore["full_lt"].trts:
+            mags["*"] = np.unique(np.concatenate([own[()] for own in mags.values()]))
