@@ -112,7 +112,7 @@ class WeightedMaps:
                     "map_selection_gap or map_selection_time_limit, or set "
                     "map_selection = greedy"
                 ) from None
-            rates = np.zeros(len(problem.exceeds))
+            rates: Array = np.zeros(len(problem.exceeds))
             rates[found.maps] = found.rates
             if oq.map_selection == GREEDY:
                 rates = self._even_out(problem, rates)
