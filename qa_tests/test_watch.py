@@ -20,6 +20,7 @@ class Node:
     def __init__(self):
         self.pids, self.executing, self.answers = {11, 12}, "", 0
         self.takes_tasks = self.is_up = True
+        self.has_an_old_answer = False
         self.socket = zmq.Context.instance().socket(zmq.REP)
         self.port = self.socket.bind_to_random_port("tcp://127.0.0.1")
         self.thread = threading.Thread(target=self.serve)
@@ -40,7 +41,13 @@ class Node:
                 replies = {"get_executing": self.executing, "get_num_workers": 2}
                 self.socket.send_pyobj(replies.get(command, "submitted"))
             elif queue and self.takes_tasks:
-                parallel.safely_call(roll_call, *queue.pop())
+                arguments, number, monitor = queue.pop()
+                if self.has_an_old_answer:
+                    old, self.has_an_old_answer = monitor.new(caller="old"), False
+                    own, self.pids = self.pids, {1, 2}
+                    parallel.safely_call(roll_call, arguments, number, old)
+                    self.pids = own
+                parallel.safely_call(roll_call, arguments, number, monitor)
         self.socket.close(linger=0)
 
     def stop(self):
@@ -67,6 +74,12 @@ def test_a_death_at_the_very_start_is_noticed(node):
     with pytest.raises(RuntimeError, match="A worker of 127"), watch.workers():
         node.pids = {11, 13}
         time.sleep(30)
+
+
+def test_an_answer_to_an_earlier_job_is_passed_over(node):
+    node.has_an_old_answer = True
+    with watch.workers():
+        assert wait_for(lambda: node.answers > 5, 30)
 
 
 def test_a_blocked_queue_is_noticed(node, monkeypatch):

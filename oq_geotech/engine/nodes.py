@@ -10,6 +10,7 @@ import math
 import os
 import threading
 import time
+import uuid
 from dataclasses import dataclass
 from typing import Any
 
@@ -89,7 +90,7 @@ def watch(ready: threading.Event, done: threading.Event) -> str | None:
     hosts = [entry.split()[0] for entry in config.zworkers.host_cores.split(",")]
     logging.info("Waiting for the workers of %s", ", ".join(hosts))
     monitor = performance.Monitor("roll_call")
-    monitor.inject = False
+    monitor.inject, monitor.caller = False, uuid.uuid4().hex
     nodes = {host: _Node(host, monitor) for host in hosts}
     here = parallel.get_return_ip(config.dbserver.receiver_host)
     address = f"tcp://{here}:{config.dbserver.receiver_ports}"
@@ -100,8 +101,8 @@ def watch(ready: threading.Event, done: threading.Event) -> str | None:
             causes = []
             while answers.zsocket.poll(0):
                 answer = answers.zsocket.recv_pyobj()
-                # The port may have been that of a job whose results still arrive.
-                is_ours = answer.mon.operation == "total roll_call"
+                # The port may have been that of a job whose answers still arrive.
+                is_ours = getattr(answer.mon, "caller", None) == monitor.caller
                 if is_ours and answer.msg != "TASK_ENDED":
                     host, pids = answer.get()
                     causes.append(nodes[host].hear(pids))
