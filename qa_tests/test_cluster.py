@@ -81,7 +81,8 @@ def test_a_killed_worker_fails_the_job(job, distribute):
         [worker] = (child for child in family if child.pid == int(first.stem))
         worker.send_signal(signal.SIGKILL)
         assert process.wait(60)
-    assert "was killed, so the results would be partial" in machine.log
+    # Engine 3.26 at times sees a local worker die before the plugin does.
+    assert re.search("was killed, so the results|MasterKilled: A worker", machine.log)
     assert machine.statuses() == ["failed"]
 
 

@@ -1,6 +1,6 @@
 """Fails a job that loses a worker or fills its disk.
 
-The engine would wait for a dead worker's task for ever. And h5py passes over some
+The engine can wait for a dead worker's task for ever. And h5py passes over some
 failed writes, after which the job could finish with holes in it, or crash as running.
 """
 
